@@ -1,0 +1,17 @@
+//! OSDP (IEC 60839-11-5) for door controllers and readers.
+//!
+//! The supported interfaces are the C headers and the command line; these Rust items are internal.
+//! Everything outside `ffi` and `transport` does no I/O: bytes, time and randomness go in, and
+//! frames, events and the next deadline come out.
+
+#![no_std]
+#![deny(unsafe_code)]
+
+extern crate alloc;
+#[cfg(any(feature = "std", test))]
+extern crate std;
+
+#[forbid(unsafe_code)]
+pub mod entropy;
+#[forbid(unsafe_code)]
+pub mod time;
