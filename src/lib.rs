@@ -15,3 +15,7 @@ extern crate std;
 pub mod entropy;
 #[forbid(unsafe_code)]
 pub mod time;
+#[cfg(feature = "std")]
+pub mod transport;
+#[forbid(unsafe_code)]
+pub mod wiegand;
