@@ -13,6 +13,9 @@ extern crate std;
 
 #[forbid(unsafe_code)]
 pub mod entropy;
+#[cfg(feature = "ffi")]
+#[allow(unsafe_code)]
+pub mod ffi;
 #[forbid(unsafe_code)]
 pub mod time;
 #[cfg(feature = "std")]
