@@ -17,8 +17,12 @@ pub mod entropy;
 #[allow(unsafe_code)]
 pub mod ffi;
 #[forbid(unsafe_code)]
+pub mod secure;
+#[forbid(unsafe_code)]
 pub mod time;
 #[cfg(feature = "std")]
 pub mod transport;
 #[forbid(unsafe_code)]
 pub mod wiegand;
+#[forbid(unsafe_code)]
+pub mod wire;

@@ -1,0 +1,99 @@
+//! The arithmetic of the handshake, which is the same at both ends.
+
+use subtle::ConstantTimeEq;
+
+use super::{Block, Key, Session, encrypt, join};
+
+/// Which base key a handshake runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyKind {
+    /// SCBK-D.
+    Default,
+    /// The reader's own SCBK.
+    Own,
+}
+
+impl KeyKind {
+    /// The data of the security block in the first three steps.
+    pub fn selector(self) -> &'static [u8] {
+        match self {
+            Self::Default => &[0],
+            Self::Own => &[1],
+        }
+    }
+
+    pub fn from_selector(data: &[u8]) -> Option<Self> {
+        [Self::Default, Self::Own].into_iter().find(|kind| kind.selector() == data)
+    }
+}
+
+/// Session keys once both random numbers are known, before the peer has proved itself.
+#[derive(Debug)]
+pub struct Handshake {
+    enc: Key,
+    mac1: Key,
+    mac2: Key,
+    client_cryptogram: Block,
+    server_cryptogram: Block,
+}
+
+impl Handshake {
+    pub fn new(base: &Key, rnd_a: [u8; 8], rnd_b: [u8; 8]) -> Self {
+        let base = base.cipher();
+        let [enc, mac1, mac2] = [0x82, 0x01, 0x02].map(|purpose: u8| {
+            let [a, b, c, d, e, f, ..] = rnd_a;
+            Key::new(&encrypt(&base, join([0x01, purpose, a, b, c, d, e, f], [0; 8])))
+        });
+        let cipher = enc.cipher();
+        let client_cryptogram = encrypt(&cipher, join(rnd_a, rnd_b));
+        let server_cryptogram = encrypt(&cipher, join(rnd_b, rnd_a));
+        Self { enc, mac1, mac2, client_cryptogram, server_cryptogram }
+    }
+
+    /// What the reader sends in CCRYPT.
+    pub fn client_cryptogram(&self) -> Block {
+        self.client_cryptogram
+    }
+
+    /// What the panel sends in SCRYPT.
+    pub fn server_cryptogram(&self) -> Block {
+        self.server_cryptogram
+    }
+
+    /// What the reader sends in RMAC_I, and where the MAC chain starts.
+    pub fn initial_mac(&self) -> Block {
+        let first = encrypt(&self.mac1.cipher(), self.server_cryptogram);
+        encrypt(&self.mac2.cipher(), first)
+    }
+
+    pub fn is_client_cryptogram(&self, received: &[u8]) -> bool {
+        self.client_cryptogram[..].ct_eq(received).into()
+    }
+
+    pub fn is_server_cryptogram(&self, received: &[u8]) -> bool {
+        self.server_cryptogram[..].ct_eq(received).into()
+    }
+
+    pub fn is_initial_mac(&self, received: &[u8]) -> bool {
+        self.initial_mac()[..].ct_eq(received).into()
+    }
+
+    /// For use once the peer's proof has been checked.
+    pub fn session(&self) -> Session {
+        Session::new(&self.enc, &self.mac1, &self.mac2, self.initial_mac())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn session_keys_are_those_of_appendix_f() {
+        let keys = Handshake::new(&Key::DEFAULT, 0xB0B1B2B3B4B5B6B7u64.to_be_bytes(), [0; 8]);
+        let number = |key: &Key| u128::from_be_bytes(*key.as_bytes());
+        assert_eq!(number(&keys.enc), 0xBF8DC2A8329ACB8C67C6D0CD9A451682);
+        assert_eq!(number(&keys.mac1), 0x5E86C676603BDEE2D8BEAFE178637332);
+        assert_eq!(number(&keys.mac2), 0x6FDA86E857777E81132035758239172E);
+    }
+}

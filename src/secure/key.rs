@@ -1,0 +1,80 @@
+//! A reader's base key, the SCBK.
+
+use core::fmt;
+
+use aes::Aes128Enc;
+use aes::cipher::KeyInit;
+use subtle::ConstantTimeEq;
+use zeroize::Zeroize;
+
+use super::{Block, encrypt, join};
+use crate::entropy::{Entropy, NoEntropy};
+
+/// Wiped when dropped, hidden from `Debug`, compared in constant time.
+#[derive(Clone)]
+pub struct Key(Block);
+
+impl Key {
+    pub const LEN: usize = 16;
+    /// SCBK-D, which the standard prints for anyone to read.
+    pub const DEFAULT: Self = Self(*b"0123456789:;<=>?");
+
+    pub fn new(bytes: &[u8; Self::LEN]) -> Self {
+        Self(*bytes)
+    }
+
+    /// `None` for the two values that stand for "no key": zeros and SCBK-D.
+    pub fn usable(bytes: &[u8]) -> Option<Self> {
+        let key = Self(bytes.try_into().ok()?);
+        (key != Self([0; Self::LEN]) && key != Self::DEFAULT).then_some(key)
+    }
+
+    pub fn generate(entropy: &mut dyn Entropy) -> Result<Self, NoEntropy> {
+        let mut key = Self([0; Self::LEN]);
+        entropy.fill(&mut key.0)?;
+        // A working source does this once in 2^60 tries.
+        if key.is_weak() { Err(NoEntropy) } else { Ok(key) }
+    }
+
+    /// 2.1.5's derivation from a site's master key. Legacy: one leak opens the whole site.
+    pub fn derive(master: &Self, client_uid: [u8; 8]) -> Self {
+        Self(encrypt(&master.cipher(), join(client_uid, client_uid.map(|byte| !byte))))
+    }
+
+    /// Whether it is of a kind that attackers try first: bytes that stay, rise or fall by a fixed
+    /// step (SCBK-D among them), or a repeat of its own first half.
+    pub fn is_weak(&self) -> bool {
+        let step = self.0[1].wrapping_sub(self.0[0]);
+        let uneven =
+            self.0.windows(2).fold(0, |any, pair| any | (pair[1].wrapping_sub(pair[0]) ^ step));
+        (uneven == 0) | bool::from(self.0[..8].ct_eq(&self.0[8..]))
+    }
+
+    pub fn as_bytes(&self) -> &[u8; Self::LEN] {
+        &self.0
+    }
+
+    pub(super) fn cipher(&self) -> Aes128Enc {
+        Aes128Enc::new((&self.0).into())
+    }
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.ct_eq(&other.0).into()
+    }
+}
+
+impl Eq for Key {}
+
+impl Drop for Key {
+    fn drop(&mut self) {
+        self.0.zeroize();
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Key(..)")
+    }
+}

@@ -1,0 +1,24 @@
+//! Secure Channel (2.1.5, appendix D): base keys, the handshake's arithmetic, and a live session.
+
+mod handshake;
+mod key;
+mod session;
+
+pub use handshake::{Handshake, KeyKind};
+pub use key::Key;
+pub use session::{OpenError, Session, largest_data, sealed_len};
+
+type Block = [u8; BLOCK_LEN];
+const BLOCK_LEN: usize = 16;
+
+fn encrypt(
+    cipher: &impl aes::cipher::BlockCipherEncrypt<BlockSize = aes::cipher::consts::U16>,
+    mut block: Block,
+) -> Block {
+    cipher.encrypt_block((&mut block).into());
+    block
+}
+
+fn join(first: [u8; 8], second: [u8; 8]) -> Block {
+    core::array::from_fn(|at| if at < 8 { first[at] } else { second[at - 8] })
+}
