@@ -17,6 +17,8 @@ pub mod entropy;
 #[allow(unsafe_code)]
 pub mod ffi;
 #[forbid(unsafe_code)]
+pub mod link;
+#[forbid(unsafe_code)]
 pub mod secure;
 #[forbid(unsafe_code)]
 pub mod time;

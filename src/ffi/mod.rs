@@ -1,6 +1,12 @@
 //! The C edge: shared plumbing, then one folder for each header.
 
+pub mod channel;
+pub mod clock;
 pub mod ctypes;
+pub mod guard;
+pub mod lock;
+pub mod log;
+pub mod status;
 pub mod v4;
 
 /// The libosdp ABI that this build exports.

@@ -87,12 +87,24 @@ pub fn libosdp_file_name(is_cp: bool, address: u8) -> String {
 
 fn file_name_at(is_cp: bool, address: u8, unix_seconds: u64) -> String {
     let role = if is_cp { "cp-pd" } else { "pd" };
-    let (year, month, day) = civil_date(unix_seconds / 86_400);
-    let second = unix_seconds % 86_400;
-    let (hour, minute, second) = (second / 3600, second / 60 % 60, second % 60);
-    std::format!(
-        "osdp-trace-{role}-{address}-{year}-{month:02}-{day:02}T{hour:02}_{minute:02}_{second:02}Z.pcap"
-    )
+    std::format!("osdp-trace-{role}-{address}-{}.pcap", Utc(unix_seconds)).replace(':', "_")
+}
+
+/// Seconds since the Unix epoch, shown as `2026-01-31T12:00:00Z`.
+pub struct Utc(pub u64);
+
+impl Utc {
+    pub fn now() -> Self {
+        Self(wall_clock().as_secs())
+    }
+}
+
+impl core::fmt::Display for Utc {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        let (year, month, day) = civil_date(self.0 / 86_400);
+        let (hour, minute, second) = (self.0 / 3600 % 24, self.0 / 60 % 60, self.0 % 60);
+        write!(f, "{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}Z")
+    }
 }
 
 /// Year, month and day of a day counted from 1970-01-01.

@@ -1,0 +1,71 @@
+//! The application's driver, whichever ABI it came through.
+
+use core::ffi::{c_int, c_void};
+
+use super::abi::{osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
+use super::status::{Error, Result};
+
+type Transfer = unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int;
+
+/// The driver reported an error, or a count that cannot be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DriverError;
+
+/// Every method calls the application, so no lock may be held.
+#[derive(Clone, Copy)]
+pub struct Channel {
+    pub data: *mut c_void,
+    pub recv: Transfer,
+    pub send: Transfer,
+    flush: osdp_flush_fn_t,
+    close: osdp_close_fn_t,
+}
+
+impl Channel {
+    /// # Safety
+    /// The functions in `channel` are safe to call with its `data` for as long as this is used.
+    pub unsafe fn new(channel: &osdp_channel) -> Result<Self> {
+        Ok(Self {
+            data: channel.data,
+            recv: channel.recv.ok_or(Error::argument("channel.recv is NULL"))?,
+            send: channel.send.ok_or(Error::argument("channel.send is NULL"))?,
+            flush: channel.flush,
+            close: channel.close,
+        })
+    }
+
+    /// How many bytes were read; 0 if there are none now.
+    pub fn recv(&self, buffer: &mut [u8]) -> core::result::Result<usize, DriverError> {
+        self.transfer(self.recv, buffer)
+    }
+
+    /// How many bytes were taken; 0 if the driver is busy. `bytes` is the driver's to scribble on.
+    pub fn send(&self, bytes: &mut [u8]) -> core::result::Result<usize, DriverError> {
+        self.transfer(self.send, bytes)
+    }
+
+    pub fn flush(&self) {
+        if let Some(flush) = self.flush {
+            // SAFETY: promised to `new`.
+            unsafe { flush(self.data) }
+        }
+    }
+
+    pub fn close(&self) {
+        if let Some(close) = self.close {
+            // SAFETY: promised to `new`.
+            unsafe { close(self.data) }
+        }
+    }
+
+    fn transfer(
+        &self,
+        call: Transfer,
+        bytes: &mut [u8],
+    ) -> core::result::Result<usize, DriverError> {
+        let len = c_int::try_from(bytes.len()).unwrap_or(c_int::MAX);
+        // SAFETY: promised to `new`, and `bytes` holds `len` bytes.
+        let count = unsafe { call(self.data, bytes.as_mut_ptr(), len) };
+        usize::try_from(count).ok().filter(|count| *count <= bytes.len()).ok_or(DriverError)
+    }
+}

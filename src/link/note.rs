@@ -1,0 +1,61 @@
+//! What the core wants logged. It cannot log by itself, since a log function is the application's.
+
+use core::fmt;
+
+/// Numbered as syslog and libosdp number them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Error = 3,
+    Warning = 4,
+    Info = 6,
+    Debug = 7,
+}
+
+impl Level {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "ERROR",
+            Self::Warning => "WARN",
+            Self::Info => "INFO",
+            Self::Debug => "DEBUG",
+        }
+    }
+}
+
+/// Fixed words and at most one code: there is no room for a key or a card number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Note {
+    pub level: Level,
+    pub text: &'static str,
+    pub code: Option<u8>,
+}
+
+impl Note {
+    pub const fn error(text: &'static str) -> Self {
+        Self { level: Level::Error, text, code: None }
+    }
+
+    pub const fn warning(text: &'static str) -> Self {
+        Self { level: Level::Warning, text, code: None }
+    }
+
+    pub const fn info(text: &'static str) -> Self {
+        Self { level: Level::Info, text, code: None }
+    }
+
+    pub const fn debug(text: &'static str) -> Self {
+        Self { level: Level::Debug, text, code: None }
+    }
+
+    /// Adds a command, reply or NAK code.
+    pub const fn with_code(self, code: u8) -> Self {
+        Self { code: Some(code), ..self }
+    }
+}
+
+impl fmt::Display for Note {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.text)?;
+        self.code.map_or(Ok(()), |code| write!(f, " (code 0x{code:02X})"))
+    }
+}
