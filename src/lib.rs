@@ -23,6 +23,7 @@ pub mod secure;
 #[forbid(unsafe_code)]
 pub mod time;
 #[cfg(feature = "std")]
+#[allow(unsafe_code)]
 pub mod transport;
 #[forbid(unsafe_code)]
 pub mod wiegand;
