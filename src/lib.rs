@@ -11,6 +11,9 @@ extern crate alloc;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+#[cfg(feature = "ccid")]
+#[forbid(unsafe_code)]
+pub mod ccid;
 #[forbid(unsafe_code)]
 pub mod entropy;
 #[cfg(feature = "ffi")]

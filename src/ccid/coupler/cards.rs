@@ -1,0 +1,311 @@
+//! The slots: bulk commands, the jobs they become, and interrupts.
+
+use super::connection::State;
+use super::{Coupler, Event};
+use crate::ccid::host::Mode;
+use crate::ccid::presence::Presence;
+use crate::ccid::wire::{CardState, GET_UID, Message, Outcome, bulk};
+use crate::ccid::{Data, Error, MAX_ATR, MAX_DATA, MAX_SLOTS, SlotError};
+use crate::time::{Duration, Instant};
+
+/// Well inside the 1200 ms that the vendor's hosts wait.
+const EXTENSION_INTERVAL: Duration = Duration::from_millis(750);
+const FUNCTION_NOT_SUPPORTED: [u8; 2] = [0x6A, 0x81];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum JobKind {
+    /// Power the card, or reset it if it is on. Answer with its ATR.
+    PowerOn,
+    /// Answer with the card's response APDU.
+    Apdu,
+    /// Answer with the UID alone, or with `CMD_NOT_SUPPORTED` if the card has none.
+    Uid,
+    /// Any other APDU of class FF, which is for the coupler and must not reach a card.
+    /// Answer with a response APDU, or with `CMD_NOT_SUPPORTED`.
+    Interpreter,
+    /// An Escape that the coupler does not know. Answer with a status byte and the result, or
+    /// with `CMD_NOT_SUPPORTED`.
+    Escape,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Job {
+    /// For `answer`. Never 0.
+    pub id: u32,
+    pub slot: u8,
+    pub kind: JobKind,
+    pub data: Data,
+}
+
+/// What a reply repeats of its command.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    command: u8,
+    slot: u8,
+    sequence: u8,
+}
+
+/// The one command that is with the application.
+pub(super) struct Pending {
+    /// Until the application collects it.
+    pub job: Option<Job>,
+    pub extend_at: Instant,
+    id: u32,
+    kind: JobKind,
+    origin: Origin,
+    /// The Le of a request for the UID.
+    uid_len: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Slot {
+    pub presence: Presence,
+    powered: bool,
+    power_off_unreported: bool,
+}
+
+impl Slot {
+    pub fn power_off(&mut self) {
+        self.power_off_unreported |= self.powered;
+        self.powered = false;
+    }
+
+    fn state(&self) -> CardState {
+        match (self.presence.is_present(), self.powered) {
+            (false, _) => CardState::Absent,
+            (true, false) => CardState::Unpowered,
+            (true, true) => CardState::Powered,
+        }
+    }
+}
+
+impl Coupler {
+    /// Puts a card into the slot, in place of any that is there.
+    pub fn insert_card(&mut self, slot: u8) -> Result<(), Error> {
+        self.remove_card(slot)?;
+        self.slots[usize::from(slot)].presence.set(true);
+        Ok(())
+    }
+
+    /// A command that the card was working on fails.
+    pub fn remove_card(&mut self, slot: u8) -> Result<(), Error> {
+        let state = self.slots.get_mut(usize::from(slot)).ok_or(Error::NoSuchSlot)?;
+        state.presence.set(false);
+        state.power_off();
+        if self
+            .pending
+            .as_ref()
+            .is_some_and(|pending| pending.origin.slot == slot && pending.kind != JobKind::Escape)
+        {
+            self.fail_job(SlotError::ICC_MUTE);
+        }
+        Ok(())
+    }
+
+    pub(super) fn handle_command(&mut self, now: Instant, message: Message) -> Result<(), Error> {
+        let origin =
+            Origin { command: message.kind, slot: message.slot(), sequence: message.sequence() };
+        let busy_slot = self.pending.as_ref().map(|pending| pending.origin.slot);
+        let Some(slot) = self.slots.get_mut(usize::from(origin.slot)) else {
+            self.reply(origin, Err(SlotError::BAD_SLOT));
+            return Ok(());
+        };
+        let takes_data = matches!(message.kind, bulk::XFR_BLOCK | bulk::ESCAPE);
+        let result = match (message.kind, slot.state()) {
+            (
+                bulk::POWER_ON
+                | bulk::POWER_OFF
+                | bulk::GET_SLOT_STATUS
+                | bulk::XFR_BLOCK
+                | bulk::ESCAPE
+                | bulk::ABORT,
+                _,
+            ) if takes_data == message.data.is_empty() => Err(SlotError::BAD_LENGTH),
+            (bulk::ABORT, _) => {
+                if busy_slot == Some(origin.slot) {
+                    self.fail_job(SlotError::CMD_ABORTED);
+                }
+                Ok(Data::empty())
+            }
+            _ if busy_slot.is_some() => Err(SlotError::CMD_SLOT_BUSY),
+            (bulk::GET_SLOT_STATUS, _) => Ok(Data::empty()),
+            (bulk::POWER_OFF, _) => {
+                slot.power_off();
+                Ok(Data::empty())
+            }
+            (bulk::POWER_ON, CardState::Powered | CardState::Unpowered)
+            | (bulk::XFR_BLOCK, CardState::Powered) => {
+                self.start_job(now, origin, message.data);
+                return Ok(());
+            }
+            (bulk::POWER_ON | bulk::XFR_BLOCK, _) => Err(SlotError::ICC_MUTE),
+            (bulk::ESCAPE, _) => {
+                self.handle_escape(now, origin, message.data);
+                return Ok(());
+            }
+            _ => Err(SlotError::CMD_NOT_SUPPORTED),
+        };
+        self.reply(origin, result);
+        Ok(())
+    }
+
+    pub(super) fn start_job(&mut self, now: Instant, origin: Origin, data: Data) {
+        let kind = match (origin.command, &*data) {
+            (bulk::POWER_ON, _) => JobKind::PowerOn,
+            (bulk::ESCAPE, _) => JobKind::Escape,
+            (_, apdu) if apdu.len() <= GET_UID.len() && apdu.starts_with(&GET_UID[..4]) => {
+                JobKind::Uid
+            }
+            (_, [0xFF, ..]) => JobKind::Interpreter,
+            _ => JobKind::Apdu,
+        };
+        let id = self.last_job.checked_add(1).unwrap_or(1);
+        self.last_job = id;
+        let uid_len = data.get(4).map_or(0, |&le| le.into());
+        let job = Some(Job { id, slot: origin.slot, kind, data });
+        self.pending =
+            Some(Pending { job, extend_at: now + EXTENSION_INTERVAL, id, kind, origin, uid_len });
+    }
+
+    /// Answers a job. After `TooLong` or `InvalidArgument` (an empty ATR) it is still waiting.
+    pub fn answer(&mut self, job: u32, answer: Result<&[u8], SlotError>) -> Result<(), Error> {
+        let pending =
+            self.pending.as_ref().filter(|pending| pending.id == job).ok_or(Error::NoSuchJob)?;
+        let result = match (pending.kind, answer) {
+            (JobKind::PowerOn, Ok([])) => return Err(Error::InvalidArgument),
+            (JobKind::PowerOn, Ok(atr)) if atr.len() > MAX_ATR => return Err(Error::TooLong),
+            (JobKind::Uid, Ok([]))
+            | (JobKind::Uid | JobKind::Interpreter, Err(SlotError::CMD_NOT_SUPPORTED)) => {
+                Ok(Data::new(&FUNCTION_NOT_SUPPORTED)?)
+            }
+            (JobKind::Uid, Ok(uid)) => Ok(uid_response(uid, pending.uid_len)?),
+            (JobKind::Escape, Err(SlotError::CMD_NOT_SUPPORTED)) => {
+                Ok(Data::new(&[super::escape::UNKNOWN_COMMAND])?)
+            }
+            (_, Ok(data)) => Ok(Data::new(data)?),
+            (_, Err(error)) => Err(error),
+        };
+        let (origin, kind) = (pending.origin, pending.kind);
+        self.pending = None;
+        if kind == JobKind::PowerOn {
+            self.slots[usize::from(origin.slot)].powered = result.is_ok();
+        }
+        self.reply(origin, result);
+        Ok(())
+    }
+
+    pub(super) fn cancel_job(&mut self) -> Option<Origin> {
+        let pending = self.pending.take()?;
+        if pending.job.is_none() {
+            self.news.cancelled_job = Some(pending.id);
+            // The application may have powered the card already.
+            self.slots[usize::from(pending.origin.slot)].powered |=
+                pending.kind == JobKind::PowerOn;
+        }
+        if pending.kind == JobKind::PowerOn {
+            self.slots[usize::from(pending.origin.slot)].power_off();
+        }
+        Some(pending.origin)
+    }
+
+    fn fail_job(&mut self, error: SlotError) {
+        if let Some(origin) = self.cancel_job() {
+            self.reply(origin, Err(error));
+        }
+    }
+
+    pub(super) fn extend_time(&mut self, now: Instant) {
+        let Some(pending) = self.pending.as_mut().filter(|pending| now >= pending.extend_at) else {
+            return;
+        };
+        pending.extend_at = now + EXTENSION_INTERVAL;
+        let origin = pending.origin;
+        self.send_reply(origin, Outcome::MoreTime(1), Data::empty());
+    }
+
+    pub(super) fn reply(&mut self, origin: Origin, result: Result<Data, SlotError>) {
+        match result {
+            Ok(data) => self.send_reply(origin, Outcome::Done, data),
+            Err(error) => self.send_reply(origin, Outcome::Failed(error), Data::empty()),
+        }
+    }
+
+    fn send_reply(
+        &mut self,
+        Origin { command, slot, sequence }: Origin,
+        outcome: Outcome,
+        data: Data,
+    ) {
+        let card = match self.slots.get(usize::from(slot)) {
+            None => CardState::Absent,
+            // An Escape is not about the card, and its Card Status is zero.
+            Some(_) if command == bulk::ESCAPE => CardState::Powered,
+            Some(slot) => slot.state(),
+        };
+        self.send_to_owner(&Message::reply(
+            bulk::reply_to(command),
+            slot,
+            sequence,
+            card,
+            outcome,
+            data,
+        ));
+    }
+
+    fn send_to_owner(&mut self, message: &Message) {
+        if let Some((index, _)) = self.owner
+            && let Err(error) = self.connections[index].link.send(message)
+        {
+            self.fault(index, error);
+        }
+    }
+
+    /// Changes wait while the outbox is busy, and through a re-authentication.
+    fn can_notify(&self) -> bool {
+        self.owner.is_some_and(|(index, mode)| {
+            let connection = &self.connections[index];
+            mode != Mode::SerialHalfDuplex
+                && matches!(connection.state, State::Running)
+                && connection.link.unsent().len() <= 2 * MAX_DATA
+        })
+    }
+
+    pub(super) fn notify_slot_changes(&mut self) {
+        while self.slots.iter().any(|slot| slot.presence.has_news()) && self.can_notify() {
+            let mut bitmap = [0; MAX_SLOTS / 4];
+            for (index, slot) in self.slots.iter_mut().enumerate() {
+                let change = slot.presence.poll_change();
+                let bits = u8::from(change.unwrap_or(slot.presence.is_present()))
+                    | u8::from(change.is_some()) << 1;
+                bitmap[index / 4] |= bits << (2 * (index % 4));
+            }
+            self.send_to_owner(&Message::slot_change(Data::joined(&[
+                &bitmap[..self.slots.len().div_ceil(4)]
+            ])));
+        }
+    }
+
+    pub(super) fn poll_powered_off(&mut self) -> Option<Event> {
+        let (slot, state) =
+            (0..).zip(&mut self.slots).find(|(_, slot)| slot.power_off_unreported)?;
+        state.power_off_unreported = false;
+        Some(Event::PoweredOff { slot })
+    }
+
+    pub(super) fn cards_have_news(&self) -> bool {
+        self.pending.as_ref().is_some_and(|pending| pending.job.is_some())
+            || self.slots.iter().any(|slot| {
+                slot.power_off_unreported || (slot.presence.has_news() && self.can_notify())
+            })
+    }
+}
+
+/// PC/SC part 3: an Le of 0 takes the whole UID, and any other must match its length.
+fn uid_response(uid: &[u8], expected: usize) -> Result<Data, Error> {
+    let len = u8::try_from(uid.len()).map_err(|_| Error::TooLong)?;
+    Ok(match expected {
+        _ if expected == 0 || expected == uid.len() => Data::joined(&[uid, &[0x90, 0x00]]),
+        _ if expected < uid.len() => Data::joined(&[&[0x6C, len]]),
+        _ => Data::joined(&[uid, &[0x62, 0x82]]),
+    })
+}

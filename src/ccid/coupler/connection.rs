@@ -1,0 +1,66 @@
+//! One serial line or TCP connection of a coupler.
+
+use crate::ccid::Error;
+use crate::ccid::host::Mode;
+use crate::ccid::secure::CouplerChallenge;
+use crate::ccid::wire::{Framing, Link, Role};
+use crate::time::{Duration, Instant};
+
+/// 3.5.1.
+const IDLE_LIMIT: Duration = Duration::from_secs(120);
+
+pub(super) enum State {
+    Unused,
+    /// Connected; it may read descriptors and ask to start.
+    Stopped,
+    /// Step 1 is sent.
+    Challenged(CouplerChallenge, Mode),
+    Running,
+    /// To be closed once its outbox is empty.
+    Closing,
+}
+
+pub(super) struct Connection {
+    pub link: Link,
+    pub state: State,
+    pub heard_at: Instant,
+}
+
+impl Connection {
+    pub fn new(framing: Framing) -> Self {
+        let state = if framing == Framing::Serial { State::Stopped } else { State::Unused };
+        Self { link: Link::new(framing, Role::Coupler), state, heard_at: Instant::ZERO }
+    }
+
+    pub fn open(&mut self, now: Instant) {
+        self.link.reset();
+        self.state = State::Stopped;
+        self.heard_at = now;
+    }
+
+    pub fn close_now(&mut self) {
+        self.link.reset();
+        self.state = State::Closing;
+    }
+
+    pub fn is_open(&self) -> bool {
+        !matches!(self.state, State::Unused | State::Closing)
+    }
+
+    pub fn is_ready_to_close(&self) -> bool {
+        matches!(self.state, State::Closing) && self.link.unsent().is_empty()
+    }
+
+    /// The least claim is the first to make room for a newcomer.
+    pub fn claim(&self) -> (bool, bool, Instant) {
+        (!matches!(self.state, State::Unused), self.is_open(), self.heard_at)
+    }
+
+    pub fn next_failure(&self, framing: Framing) -> (Instant, Error) {
+        let can_idle_out = framing == Framing::Tcp && !matches!(self.state, State::Unused);
+        match self.link.block_deadline() {
+            Instant::NEVER if can_idle_out => (self.heard_at + IDLE_LIMIT, Error::Idle),
+            deadline => (deadline, Error::BlockTimeout),
+        }
+    }
+}
