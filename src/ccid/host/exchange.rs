@@ -26,7 +26,7 @@ pub(super) struct Exchange {
     slot: u8,
     /// `None` once the command is answered and only its Abort is not.
     sequence: Option<u8>,
-    limit_at: Instant,
+    pub limit_at: Instant,
     abort: Abort,
 }
 

@@ -121,7 +121,12 @@ impl Host {
             {
                 return block;
             }
-            ReplyTimer::Waiting { give_up_at } => (give_up_at, Error::ReplyTimeout),
+            ReplyTimer::Waiting { give_up_at } => match &self.phase {
+                Phase::Exchanging(exchange) if give_up_at > exchange.limit_at => {
+                    (give_up_at, Error::TooSlow)
+                }
+                _ => (give_up_at, Error::ReplyTimeout),
+            },
             ReplyTimer::Sending { give_up_at, .. } => (give_up_at, Error::Unreachable),
         };
         if reply.0 < block.0 { reply } else { block }

@@ -1,0 +1,14 @@
+//! The CCID host and coupler, in virtual time.
+
+#![cfg(feature = "ccid")]
+
+mod cards;
+mod coupler;
+mod faults;
+mod golden;
+mod pair;
+mod recovery;
+mod registers;
+mod script;
+mod security;
+mod vectors;
