@@ -1,0 +1,65 @@
+# Finds Rust, and defines how it is run.
+
+find_program(DOORBUS_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" PATHS "$ENV{HOME}/.cargo/bin"
+             NO_CMAKE_FIND_ROOT_PATH NO_CMAKE_SYSTEM_PATH DOC "The cargo program")
+if(NOT DOORBUS_CARGO)
+  message(FATAL_ERROR "doorbus needs Rust. Install it (https://rustup.rs), or set DOORBUS_CARGO.")
+endif()
+get_filename_component(cargo_folder "${DOORBUS_CARGO}" DIRECTORY)
+find_program(DOORBUS_RUSTC rustc HINTS "${cargo_folder}" NO_CMAKE_FIND_ROOT_PATH DOC "The Rust compiler")
+
+file(STRINGS Cargo.toml oldest_rust REGEX "^rust-version = \"" LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9.]+" oldest_rust "${oldest_rust}")
+execute_process(COMMAND "${DOORBUS_RUSTC}" --version OUTPUT_VARIABLE this_rust)
+string(REGEX MATCH "[0-9]+\\.[0-9.]+" this_rust "${this_rust}")
+if(NOT this_rust OR this_rust VERSION_LESS oldest_rust)
+  message(FATAL_ERROR "doorbus needs Rust ${oldest_rust} or newer; ${DOORBUS_RUSTC} is '${this_rust}'")
+endif()
+
+# Cargo takes make's job limit for its own, which would be one job in a plain `cmake --build`.
+set(cargo_environment --unset=MAKEFLAGS --unset=MFLAGS "RUSTC=${DOORBUS_RUSTC}")
+if(DOORBUS_MAX_FRAME EQUAL 1440)
+  list(PREPEND cargo_environment --unset=DOORBUS_MAX_FRAME)
+else()
+  list(APPEND cargo_environment DOORBUS_MAX_FRAME=${DOORBUS_MAX_FRAME})
+endif()
+separate_arguments(cargo_arguments NATIVE_COMMAND "${DOORBUS_CARGO_FLAGS}")
+list(APPEND cargo_arguments --locked --profile ${DOORBUS_PROFILE} --target-dir "${DOORBUS_CARGO_TARGET_DIR}")
+set(cargo_output "${DOORBUS_CARGO_TARGET_DIR}")
+
+if(doorbus_rust_target)
+  list(APPEND cargo_arguments --target ${doorbus_rust_target})
+  string(APPEND cargo_output /${doorbus_rust_target})
+  execute_process(COMMAND "${DOORBUS_RUSTC}" --print target-libdir --target ${doorbus_rust_target}
+                  OUTPUT_VARIABLE target_libraries OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(NOT DOORBUS_BUILD_STD AND NOT IS_DIRECTORY "${target_libraries}")
+    message(FATAL_ERROR "Rust has no libraries for this processor. Run `rustup target add "
+                        "${doorbus_rust_target}`, or turn on DOORBUS_BUILD_STD.")
+  endif()
+endif()
+if(DOORBUS_BUILD_STD)
+  list(APPEND cargo_environment RUSTC_BOOTSTRAP=1)
+  if(doorbus_is_hosted)
+    list(APPEND cargo_arguments -Zbuild-std=std,panic_unwind -Zbuild-std-features=panic-unwind)
+  else()
+    list(APPEND cargo_arguments -Zbuild-std=core,alloc)
+  endif()
+endif()
+if(DOORBUS_PROFILE STREQUAL dev)
+  string(APPEND cargo_output /debug)
+else()
+  string(APPEND cargo_output /${DOORBUS_PROFILE})
+endif()
+
+# doorbus_cargo_target(NAME BUILT COPY ARGUMENTS...) runs `cargo rustc ARGUMENTS` at every build,
+# since only cargo knows what is stale, and keeps the file BUILT as COPY.
+function(doorbus_cargo_target name built copy)
+  get_filename_component(folder "${copy}" DIRECTORY)
+  file(MAKE_DIRECTORY "${folder}")
+  add_custom_target(${name} ALL
+    COMMAND ${CMAKE_COMMAND} -E env ${cargo_environment} "${DOORBUS_CARGO}" rustc ${cargo_arguments} ${ARGN}
+    COMMAND ${CMAKE_COMMAND} -E copy_if_different "${cargo_output}/${built}" "${copy}"
+    BYPRODUCTS "${copy}"
+    WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+    USES_TERMINAL VERBATIM)
+endfunction()

@@ -1,0 +1,77 @@
+# Cargo makes the static library. The shared one is linked from it here, under the toolchain's own flags.
+
+# The chosen ABI's headers are gathered in one folder, because they include each other by name.
+file(GLOB headers CONFIGURE_DEPENDS include/*.h include/*.hpp)
+file(GLOB abi_headers CONFIGURE_DEPENDS include/v${OSDP_ABI}/*)
+if(NOT DOORBUS_CCID)
+  list(FILTER headers EXCLUDE REGEX "/ccid\\.h$")
+endif()
+if(doorbus_is_hosted)
+  list(FILTER headers EXCLUDE REGEX "/osdp_bare\\.h$")
+endif()
+set(doorbus_include_dirs ${PROJECT_BINARY_DIR}/include/libosdp ${PROJECT_BINARY_DIR}/include)
+set(doorbus_headers "")
+foreach(header ${abi_headers} ${headers})
+  get_filename_component(name "${header}" NAME)
+  set(copy "${PROJECT_BINARY_DIR}/include/libosdp/${name}")
+  if(NOT copy IN_LIST doorbus_headers)
+    configure_file("${header}" "${copy}" COPYONLY)
+    list(APPEND doorbus_headers "${copy}")
+  endif()
+endforeach()
+
+# What Rust's standard library and the serial port code need from the system.
+if(NOT doorbus_is_hosted)
+  set(doorbus_system_libraries "")
+elseif(WIN32)
+  set(doorbus_system_libraries advapi32 cfgmgr32 dbghelp ntdll setupapi userenv ws2_32)
+elseif(APPLE)
+  set(doorbus_system_libraries iconv -Wl,-framework,CoreFoundation -Wl,-framework,IOKit)
+else()
+  set(doorbus_system_libraries util rt pthread m ${CMAKE_DL_LIBS})
+endif()
+
+set(doorbus_static_name ${CMAKE_STATIC_LIBRARY_PREFIX}osdpstatic${CMAKE_STATIC_LIBRARY_SUFFIX})
+set(doorbus_static "${PROJECT_BINARY_DIR}/lib/${doorbus_static_name}")
+doorbus_cargo_target(doorbus_cargo
+  ${CMAKE_STATIC_LIBRARY_PREFIX}doorbus${CMAKE_STATIC_LIBRARY_SUFFIX} "${doorbus_static}"
+  --package doorbus --lib --crate-type staticlib --no-default-features --features ${doorbus_features})
+
+add_library(osdpstatic STATIC IMPORTED GLOBAL)
+add_library(libosdp::osdpstatic ALIAS osdpstatic)
+add_dependencies(osdpstatic doorbus_cargo)
+set_target_properties(osdpstatic PROPERTIES
+  IMPORTED_LOCATION "${doorbus_static}"
+  INTERFACE_INCLUDE_DIRECTORIES "${doorbus_include_dirs}"
+  INTERFACE_COMPILE_DEFINITIONS OSDP_STATIC_DEFINE
+  INTERFACE_LINK_LIBRARIES "${doorbus_system_libraries}")
+
+if(NOT doorbus_is_hosted OR WIN32)
+  add_library(libosdp::libosdp ALIAS osdpstatic)
+  return()
+endif()
+
+# A target needs a source, and ISO C needs a declaration in it.
+file(GENERATE OUTPUT "${PROJECT_BINARY_DIR}/shared.c" CONTENT "typedef int doorbus_is_written_in_rust;\n")
+add_library(osdp SHARED "${PROJECT_BINARY_DIR}/shared.c")
+add_library(libosdp::osdp ALIAS osdp)
+add_library(libosdp::libosdp ALIAS osdp)
+add_dependencies(osdp doorbus_cargo)
+target_include_directories(osdp INTERFACE ${doorbus_include_dirs})
+set_target_properties(osdp PROPERTIES
+  VERSION ${doorbus_api_version}
+  SOVERSION ${OSDP_ABI}
+  DEBUG_POSTFIX ""
+  LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib"
+  LINK_DEPENDS "${doorbus_static}")
+if(APPLE)
+  target_link_libraries(osdp PRIVATE "-Wl,-force_load,${doorbus_static}" ${doorbus_system_libraries})
+  target_link_options(osdp PRIVATE
+    "LINKER:-dead_strip,-exported_symbol,_osdp_*,-exported_symbol,_ccid_*")
+else()
+  target_link_libraries(osdp PRIVATE
+    -Wl,--whole-archive "${doorbus_static}" -Wl,--no-whole-archive ${doorbus_system_libraries})
+  target_link_options(osdp PRIVATE
+    "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map"
+    LINKER:--gc-sections,--as-needed,-z,relro,-z,now,-z,noexecstack)
+endif()

@@ -1,0 +1,52 @@
+# CPack: one tarball of everything, and a .deb for each component.
+
+set(CPACK_GENERATOR TGZ)
+set(CPACK_PACKAGE_FILE_NAME
+    ${doorbus_runtime_package}-${PROJECT_VERSION}-${CMAKE_SYSTEM_NAME}-${CMAKE_SYSTEM_PROCESSOR})
+set(CPACK_PACKAGE_VENDOR doorbus)
+if(NOT CPACK_PACKAGE_CONTACT)
+  set(CPACK_PACKAGE_CONTACT "The doorbus project")
+endif()
+set(CPACK_RESOURCE_FILE_LICENSE "${PROJECT_SOURCE_DIR}/LICENSE")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_VERBATIM_VARIABLES ON)
+set(CPACK_SOURCE_GENERATOR TGZ)
+set(CPACK_SOURCE_IGNORE_FILES "/\\.git/" "^${PROJECT_SOURCE_DIR}/(target|build[^/]*|fuzz/target)/")
+
+if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+  list(APPEND CPACK_GENERATOR DEB)
+  set(CPACK_DEB_COMPONENT_INSTALL ON)
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6, libgcc-s1")
+  if(NOT CPACK_DEBIAN_PACKAGE_ARCHITECTURE AND doorbus_rust_target)
+    string(REGEX REPLACE "^arm.*hf$" armhf architecture ${doorbus_rust_target})
+    string(REGEX REPLACE "^arm.*eabi$" armel architecture ${architecture})
+    string(REGEX REPLACE "^aarch64-.*" arm64 architecture ${architecture})
+    string(REGEX REPLACE "^x86_64-.*" amd64 architecture ${architecture})
+    string(REGEX REPLACE "^i686-.*" i386 architecture ${architecture})
+    string(REGEX REPLACE "-.*" "" CPACK_DEBIAN_PACKAGE_ARCHITECTURE ${architecture})
+  endif()
+
+  set(CPACK_DEBIAN_RUNTIME_PACKAGE_NAME ${doorbus_runtime_package})
+  set(CPACK_DEBIAN_RUNTIME_PACKAGE_SECTION libs)
+  set(CPACK_DEBIAN_RUNTIME_DESCRIPTION "The shared library libosdp.so.${OSDP_ABI}.")
+
+  set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_NAME ${doorbus_runtime_package}-dev)
+  set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_SECTION libdevel)
+  set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_DEPENDS "${doorbus_runtime_package} (= ${PROJECT_VERSION})")
+  set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_PROVIDES libosdp-dev)
+  set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_CONFLICTS libosdp-dev)
+  set(CPACK_DEBIAN_DEVELOPMENT_DESCRIPTION "Headers, the static library, and files for CMake and pkg-config.")
+
+  set(CPACK_DEBIAN_TOOL_PACKAGE_NAME doorbus)
+  set(CPACK_DEBIAN_TOOL_PACKAGE_SECTION utils)
+  set(CPACK_DEBIAN_TOOL_DESCRIPTION "The doorbus command.")
+
+  set(CPACK_DEBIAN_IFD_PACKAGE_NAME doorbus-ifd)
+  set(CPACK_DEBIAN_IFD_PACKAGE_SECTION libs)
+  set(CPACK_DEBIAN_IFD_DESCRIPTION "The pcsc-lite driver for SpringCard couplers.")
+endif()
+
+include(CPack)
