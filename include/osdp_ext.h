@@ -13,6 +13,15 @@
 
 #include "osdp.h"
 
+/// For `osdp_ext_open_serial`: the UART driver switches the transmitter (Linux's RS-485 mode).
+#define OSDP_EXT_SERIAL_RS485_KERNEL 1
+
+/// For `osdp_ext_open_serial`: a thread of the library switches the transmitter through RTS.
+#define OSDP_EXT_SERIAL_RS485_RTS 2
+
+/// With either `OSDP_EXT_SERIAL_RS485_*` flag: the transmitter is on while RTS is not asserted.
+#define OSDP_EXT_SERIAL_INVERT_RTS 4
+
 /// The result of a call in `osdp_ext.h` or `ccid.h`. Each failure is also logged, with detail.
 enum osdp_ext_status {
     /// Done.
@@ -52,5 +61,71 @@ enum osdp_ext_status {
     /// A fault inside the library was contained. Please report it.
     OSDP_EXT_ERR_INTERNAL = -17,
 } OSDP_INT_ENUM;
+
+/// The state of a ready channel.
+struct osdp_ext_channel_info {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// 0 while the line is down. Otherwise it counts the connections, or openings of the port.
+    uint32_t connection;
+    /// A serial port's speed, else 0.
+    uint32_t baud_rate;
+    /// The port that a TCP server listens on, else 0.
+    uint32_t tcp_port;
+};
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/// Opens a serial port at 8N1 and fills `channel` for a set-up call, which then owns it. To give up
+/// a channel that no set-up has seen, call `channel->close(channel->data)`.
+///
+/// The channel never blocks, follows a COMSET change of speed, and reopens a port that was
+/// unplugged. `flags` is 0 where the adapter switches direction itself, else `OSDP_EXT_SERIAL_*`.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_open_serial(const char *path,
+                                          uint32_t baud_rate,
+                                          uint32_t flags,
+                                          struct osdp_channel *channel);
+
+/// Fills `channel` with a TCP connection to a serial device server or a coupler.
+///
+/// `host` is looked up once, now, which may block. It need not be up: the channel connects and
+/// reconnects by itself. While it is down, frames are lost as on a cut cable, not sent late.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_open_tcp_client(const char *host,
+                                              uint16_t port,
+                                              struct osdp_channel *channel);
+
+/// Fills `channel` with a TCP server. A new client replaces the present one.
+///
+/// `address` is the local one to listen on; "0.0.0.0" is all of them. Port 0 takes a free port,
+/// which `osdp_ext_channel_get_info` tells.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_open_tcp_server(const char *address,
+                                              uint16_t port,
+                                              struct osdp_channel *channel);
+
+/// Gives the descriptor on which to wait for a ready channel's input, or -1, which `poll` ignores,
+/// while there is none. It changes with the connection, so ask before each wait.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_channel_get_fd(const struct osdp_channel *channel,
+                                             int *fd);
+
+/// Tells the state of a ready channel.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_channel_get_info(const struct osdp_channel *channel,
+                                               struct osdp_ext_channel_info *info);
+
+/// Changes a ready serial channel's speed, once its pending output has left. A driver that wraps
+/// the channel in functions of its own calls this after a COMSET.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_channel_set_baud(const struct osdp_channel *channel,
+                                               uint32_t baud_rate);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
 
 #endif

@@ -100,7 +100,7 @@ fn unusable_serial_ports_are_refused() {
         assert_eq!(refusal(SerialConfig { direction, ..config.clone() }), ErrorKind::Unsupported);
     }
     let _first_owner = Serial::open(config.clone()).unwrap();
-    assert!(Serial::open(config).is_err());
+    assert_eq!(refusal(config), ErrorKind::ResourceBusy);
 }
 
 fn accept(listener: &TcpListener, client: &mut Tcp, connection: u32) -> TcpStream {
@@ -127,7 +127,7 @@ fn client_waits_for_a_server_that_starts_late() {
     let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
     socket.bind(&std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
     let mut client = Tcp::client(socket.local_addr().unwrap().as_socket().unwrap()).unwrap();
-    assert_eq!(client.send(b"x").unwrap_err().kind(), ErrorKind::NotConnected);
+    assert!(client.send(b"x").is_err());
     socket.listen(1).unwrap();
     let mut peer = accept(&socket.into(), &mut client, 1);
     assert_carries_every_byte(&mut client, &mut peer);

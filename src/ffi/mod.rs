@@ -1,8 +1,11 @@
 //! The C edge: shared plumbing, then one folder for each header.
 
+#[cfg(not(feature = "std"))]
+pub mod bare;
 pub mod channel;
 pub mod clock;
 pub mod ctypes;
+pub mod ext;
 pub mod guard;
 pub mod lock;
 pub mod log;

@@ -91,13 +91,12 @@ struct Dialer {
 }
 
 impl Dialer {
-    fn poll(&mut self) -> Option<Connection> {
-        self.advance().unwrap_or_else(|error| {
+    fn poll(&mut self) -> io::Result<Option<Connection>> {
+        self.advance().inspect_err(|error| {
             let level = if self.failures == 0 { log::Level::Warn } else { log::Level::Debug };
             log::log!(level, "cannot connect to {}: {error}", self.addresses[0]);
             self.addresses.rotate_left(1);
             self.back_off();
-            None
         })
     }
 
@@ -182,7 +181,8 @@ impl Tcp {
         }
         let dialer = Dialer { addresses, attempt: None, due_at: Instant::now(), failures: 0 };
         let mut tcp = Self { role: Role::Client(dialer), current: None, connections: 0 };
-        tcp.maintain();
+        // A refusal is tried again.
+        let _ = tcp.maintain();
         Ok(tcp)
     }
 
@@ -199,10 +199,10 @@ impl Tcp {
         }
     }
 
-    fn maintain(&mut self) {
+    fn maintain(&mut self) -> io::Result<()> {
         let fresh = match &mut self.role {
             Role::Server(listener) => listener.accept(),
-            Role::Client(dialer) if self.current.is_none() => dialer.poll(),
+            Role::Client(dialer) if self.current.is_none() => dialer.poll()?,
             Role::Client(_) => None,
         };
         if let Some(connection) = fresh {
@@ -210,6 +210,7 @@ impl Tcp {
             self.current = Some(connection);
             self.connections = self.connections.wrapping_add(1);
         }
+        Ok(())
     }
 
     fn with_connection(
@@ -228,7 +229,7 @@ impl Tcp {
 impl Line for Tcp {
     /// Bytes belong to the connection that [`Line::connection`] names after this call.
     fn recv(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.maintain();
+        self.maintain()?;
         let count = self.with_connection(|connection| connection.recv(buf))?;
         // Only traffic proves a host: one that accepts and hangs up is retried slowly too.
         if let (Role::Client(dialer), 1..) = (&mut self.role, count) {
@@ -240,7 +241,7 @@ impl Line for Tcp {
     /// Never replaces a connection, so a reply cannot go to a client that did not ask.
     fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.current.is_none() && matches!(self.role, Role::Client(_)) {
-            self.maintain();
+            self.maintain()?;
         }
         self.with_connection(|connection| connection.send(bytes))
     }

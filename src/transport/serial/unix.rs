@@ -9,7 +9,13 @@ use crate::transport::line::progress;
 pub use system::{enable_rs485, transmitter_is_empty};
 
 pub fn open(path: &str, baud: u32) -> io::Result<Port> {
-    let port = serialport::new(path, baud).open_native()?;
+    let port = serialport::new(path, baud).open_native().map_err(|error| match error.kind() {
+        // `serialport`'s word for a port that someone else has locked.
+        serialport::ErrorKind::NoDevice => {
+            io::Error::new(io::ErrorKind::ResourceBusy, "another program has the port open")
+        }
+        _ => error.into(),
+    })?;
     // `serialport` leaves the port blocking, and a write longer than the driver's room would wait.
     // SAFETY: the descriptor is open, and F_SETFL takes an integer.
     checked(unsafe { libc::fcntl(port.as_raw_fd(), libc::F_SETFL, libc::O_NONBLOCK) } as isize)?;

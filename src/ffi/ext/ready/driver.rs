@@ -1,0 +1,172 @@
+//! The functions in a ready channel, and what the rest of the C edge may ask of one.
+//!
+//! A channel's `data` is a number that is never used again, not a pointer. libosdp 3 closes a shared
+//! channel once for each reader, and that must be harmless, as must any other call after a close.
+
+use core::ffi::{c_int, c_void};
+use std::io;
+use std::string::String;
+use std::sync::Arc;
+use std::vec::Vec;
+
+use crate::ffi::abi::osdp_channel;
+use crate::ffi::channel::Channel;
+use crate::ffi::guard::{array, guarded, logged};
+use crate::ffi::lock::Lock;
+use crate::ffi::log::{self, Level};
+use crate::ffi::status::{Error, Result};
+use crate::time::Duration;
+use crate::transport::Line;
+use crate::transport::serial::Serial;
+use crate::transport::tcp::Tcp;
+
+pub enum Ready {
+    Serial(Serial),
+    Tcp(Tcp),
+}
+
+impl Ready {
+    pub fn line(&mut self) -> &mut dyn Line {
+        match self {
+            Self::Serial(serial) => serial,
+            Self::Tcp(tcp) => tcp,
+        }
+    }
+}
+
+struct Entry {
+    number: usize,
+    name: String,
+    state: Lock<State>,
+}
+
+struct State {
+    ready: Ready,
+    /// The connection last logged as up, or `None` once it was logged as down.
+    logged: Option<u32>,
+}
+
+struct Registry {
+    open: Vec<Arc<Entry>>,
+    last_number: usize,
+}
+
+static REGISTRY: Lock<Registry> = Lock::new(Registry { open: Vec::new(), last_number: 0 });
+
+pub fn register(name: String, ready: Ready) -> osdp_channel {
+    let number = REGISTRY.with(|registry| {
+        registry.last_number += 1;
+        let state = Lock::new(State { ready, logged: Some(0) });
+        registry.open.push(Arc::new(Entry { number: registry.last_number, name, state }));
+        registry.last_number
+    });
+    osdp_channel {
+        data: core::ptr::without_provenance_mut(number),
+        recv: Some(recv),
+        send: Some(send),
+        close: Some(close),
+        ..Default::default()
+    }
+}
+
+fn find(data: *mut c_void) -> Option<Arc<Entry>> {
+    REGISTRY.with(|registry| registry.open.iter().find(|e| e.number == data.addr()).cloned())
+}
+
+/// `None` unless `channel` is an open ready channel. It calls no application code.
+pub fn with_ready<R>(channel: &Channel, work: impl FnOnce(&mut Ready) -> R) -> Option<R> {
+    let ours: unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int = recv;
+    let entry = core::ptr::fn_addr_eq(channel.recv, ours).then(|| find(channel.data))??;
+    Some(entry.state.with(|state| work(&mut state.ready)))
+}
+
+pub fn is_serial(channel: &Channel) -> bool {
+    with_ready(channel, |ready| matches!(ready, Ready::Serial(_))) == Some(true)
+}
+
+/// False unless it is a ready serial channel. Its `send` is busy until pending output has left.
+pub fn set_baud(channel: &Channel, baud: u32) -> bool {
+    let retune = |ready: &mut Ready| match ready {
+        Ready::Serial(serial) => serial.set_baud(baud).is_ok(),
+        Ready::Tcp(_) => false,
+    };
+    with_ready(channel, retune) == Some(true)
+}
+
+/// For a ready channel: a number that changes when its connection is replaced, and is 0 while it is
+/// down. What `recv` gave belongs to the connection named just after it.
+pub fn connection(channel: &Channel) -> Option<u32> {
+    with_ready(channel, |ready| ready.line().connection().unwrap_or(0))
+}
+
+/// Drops a ready channel's connection. It then reconnects, or waits for the next client.
+pub fn disconnect(channel: &Channel) {
+    with_ready(channel, |ready| ready.line().disconnect());
+}
+
+/// The time within which a ready channel needs a `recv`, even if no input comes.
+pub fn wake_in(channel: &Channel) -> Option<Duration> {
+    let soon = with_ready(channel, |ready| ready.line().wake_in())??;
+    Some(Duration::from_micros(soon.as_micros() as u64))
+}
+
+/// Runs a transfer, which gives `None` while the line is down, and logs each change of that state.
+fn transfer(
+    data: *mut c_void,
+    work: impl FnOnce(&mut dyn Line) -> io::Result<usize>,
+) -> Result<Option<usize>> {
+    let entry = find(data).ok_or(Error::state("the channel was closed"))?;
+    let (result, changed) = entry.state.with(|state| {
+        let result = work(state.ready.line());
+        let now = state.ready.line().connection();
+        // "Not connected" while an attempt is under way is no news: its outcome will be.
+        let waiting = result.as_ref().is_err_and(|e| e.kind() == io::ErrorKind::NotConnected);
+        (result, !waiting && core::mem::replace(&mut state.logged, now) != now)
+    });
+    match &result {
+        Ok(_) if changed => log::write(Level::Info, format_args!("{} is up", entry.name)),
+        Err(why) if changed => {
+            log::write(Level::Warning, format_args!("{} is down: {why}", entry.name))
+        }
+        _ => {}
+    }
+    Ok(result.ok())
+}
+
+fn length(len: c_int) -> Result<usize> {
+    len.try_into().map_err(|_| Error::argument("the length is negative"))
+}
+
+// Its address tells our channels from others, so it must exist only once.
+#[inline(never)]
+unsafe extern "C" fn recv(data: *mut c_void, buf: *mut u8, maxlen: c_int) -> c_int {
+    let received = guarded("channel.recv", || {
+        Error::argument("buf is NULL").unless(!buf.is_null())?;
+        // SAFETY: the caller lends `maxlen` bytes, which are only written.
+        let buf = unsafe { core::slice::from_raw_parts_mut(buf, length(maxlen)?) };
+        transfer(data, |line| line.recv(buf))
+    });
+    received.map_or(-1, |count| count.unwrap_or(0) as c_int)
+}
+
+unsafe extern "C" fn send(data: *mut c_void, buf: *mut u8, len: c_int) -> c_int {
+    let sent = guarded("channel.send", || {
+        // SAFETY: the caller lends `len` bytes.
+        let bytes = unsafe { array(buf, length(len)?, "buf is NULL") }?;
+        transfer(data, |line| line.send(bytes))
+    });
+    // A line that is down swallows frames as a cut cable does, and the protocol's retries deal with it.
+    sent.map_or(-1, |count| count.map_or(len, |count| count as c_int))
+}
+
+unsafe extern "C" fn close(data: *mut c_void) {
+    logged("channel.close", || {
+        // Held until the registry is unlocked, since closing a port may wait for its output.
+        let _closing = find(data);
+        REGISTRY.with(|registry| {
+            registry.open.retain(|entry| entry.number != data.addr());
+            registry.open.shrink_to_fit();
+        });
+        Ok(())
+    });
+}
