@@ -21,10 +21,15 @@ pub mod entropy;
 pub mod ffi;
 #[forbid(unsafe_code)]
 pub mod link;
+#[cfg(feature = "pd")]
+#[forbid(unsafe_code)]
+pub mod pd;
 #[forbid(unsafe_code)]
 pub mod secure;
 #[forbid(unsafe_code)]
 pub mod time;
+#[forbid(unsafe_code)]
+pub mod transfer;
 #[cfg(feature = "std")]
 #[allow(unsafe_code)]
 pub mod transport;

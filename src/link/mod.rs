@@ -1,5 +1,24 @@
-//! What the two roles share above the wire.
+//! What the two roles share above the wire: settings, queues, outcomes and the line's timing.
 
+mod counters;
+mod line;
 mod note;
+mod notice;
+mod outcome;
+mod payload;
+mod peer_limit;
+mod queue;
+mod settings;
 
+pub use counters::Counters;
+pub use line::Line;
 pub use note::{Level, Note};
+pub use notice::{CardStatus, Notice, Transfer, TransferKind, TransferOutcome, TransferStage};
+pub use outcome::{Failure, Outcome, Refusal};
+pub use payload::{OwnedMessage, Payload, Role};
+pub use peer_limit::PeerLimit;
+pub use queue::Queue;
+pub use settings::{AuthForm, IdleGap, Security, Settings};
+
+/// Whether this build has transparent smart-card mode.
+pub const TRANSPARENT: bool = cfg!(feature = "transparent");

@@ -78,3 +78,25 @@ pub mod capability {
         READERS = 13, BIOMETRICS = 14, PIN_ENTRY = 15, VERSION = 16,
     }
 }
+
+/// Whether the standard names `reply_code` as the answer, with data, to `command_code`.
+pub fn is_own_reply(command_code: u8, reply_code: u8) -> bool {
+    match command_code {
+        command::ID => matches!(reply_code, reply::PDID | reply::EXT_PDID),
+        command::CAP => reply_code == reply::PDCAP,
+        command::LSTAT => reply_code == reply::LSTATR,
+        command::ISTAT => reply_code == reply::ISTATR,
+        command::OSTAT | command::OUT => reply_code == reply::OSTATR,
+        command::RSTAT => reply_code == reply::RSTATR,
+        command::COMSET => reply_code == reply::COM,
+        command::BIOREAD => reply_code == reply::BIOREADR,
+        command::BIOMATCH => reply_code == reply::BIOMATCHR,
+        command::FILETRANSFER => reply_code == reply::FTSTAT,
+        command::MFG => matches!(reply_code, reply::MFGREP | reply::MFGSTATR | reply::MFGERRR),
+        command::XWR => reply_code == reply::XRD,
+        command::PIVDATA => reply_code == reply::PIVDATAR,
+        command::GENAUTH => reply_code == reply::GENAUTHR,
+        command::CRAUTH => reply_code == reply::CRAUTHR,
+        _ => false,
+    }
+}

@@ -72,6 +72,12 @@ impl Deframer {
         self.skipping > 0 || !self.pending().is_empty()
     }
 
+    /// Whether what is held ends no later than the frame that it begins.
+    pub fn holds_one_frame_at_most(&self) -> bool {
+        let held = self.pending();
+        held.first_chunk().is_none_or(|start| claimed_len(start) >= Some(held.len()))
+    }
+
     /// Drops what is held, as after a silence inside a frame, and says how many bytes that was.
     pub fn clear(&mut self) -> usize {
         let dropped = self.pending().len();

@@ -1,0 +1,111 @@
+//! How a submitted command or event ends, and why one is not accepted.
+
+pub type Outcome = Result<(), Failure>;
+
+/// Why something accepted did not succeed, or why a link is down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    /// The reader refused, with this NAK code.
+    Nak(u8),
+    /// The peer fell silent. The outcome is unknown.
+    Timeout,
+    /// The reader stayed busy past the limit.
+    Busy,
+    /// The link restarted. The outcome is unknown.
+    LinkRestarted,
+    /// A frame in a secure session failed its MAC, or came without one.
+    BadMac,
+    /// The peer holds another key.
+    WrongKey,
+    /// The reader refused the handshake, or got it wrong.
+    HandshakeRefused,
+    /// Only plaintext or the default key was on offer, and the policy forbids it.
+    DowngradeRefused,
+    /// It waited past its time limit, and was never sent.
+    Expired,
+    /// It does not fit the peer's frames or our buffer.
+    TooLong,
+    /// The reply was malformed, or no answer to this command.
+    BadReply,
+    /// The reader reported an error other than by NAK.
+    DeviceError,
+    /// The application's file could not be read.
+    File,
+    /// The reader still has the key, address or speed it had.
+    Unchanged,
+    Cancelled,
+    Disabled,
+    NoEntropy,
+    Flushed,
+    /// The context was torn down, or the reader removed.
+    Aborted,
+}
+
+impl Failure {
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::Nak(_) => "the reader refused with a NAK",
+            Self::Timeout => "no answer from the peer",
+            Self::Busy => "the reader stayed busy",
+            Self::LinkRestarted => "the link restarted",
+            Self::BadMac => "a frame failed authentication",
+            Self::WrongKey => "the peer holds another key",
+            Self::HandshakeRefused => "the reader refused the handshake",
+            Self::DowngradeRefused => "refused to go on without Secure Channel",
+            Self::Expired => "expired before it could be sent",
+            Self::TooLong => "too long for the peer or the buffer",
+            Self::BadReply => "the reply was malformed or unexpected",
+            Self::DeviceError => "the reader reported an error",
+            Self::File => "the file could not be read",
+            Self::Unchanged => "the reader kept its old setting",
+            Self::Cancelled => "cancelled",
+            Self::Disabled => "the reader is disabled",
+            Self::NoEntropy => "the random source failed",
+            Self::Flushed => "flushed",
+            Self::Aborted => "torn down",
+        }
+    }
+
+    pub fn nak_code(self) -> Option<u8> {
+        if let Self::Nak(code) = self { Some(code) } else { None }
+    }
+}
+
+/// A caller's mistake. Nothing was kept and nothing changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    NoSuchReader,
+    Offline,
+    /// Another multi-part operation or key change is under way.
+    Busy,
+    TooLong,
+    /// Zeros, the default key, or under the strict policy a guessable one.
+    BadKey,
+    NoMemory,
+    Invalid(&'static str),
+    WrongState(&'static str),
+    Policy(&'static str),
+    Unsupported(&'static str),
+}
+
+impl Refusal {
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::NoSuchReader => "pd is not the index of a reader",
+            Self::Offline => "the reader is not online",
+            Self::Busy => "another transfer or key change is under way",
+            Self::TooLong => "length is past what the message can carry",
+            Self::BadKey => "the key is missing, zero, the default key or too easy to guess",
+            Self::NoMemory => "out of memory",
+            Self::Invalid(why)
+            | Self::WrongState(why)
+            | Self::Policy(why)
+            | Self::Unsupported(why) => why,
+        }
+    }
+
+    /// Fails with this refusal unless `condition` holds.
+    pub fn unless(self, condition: bool) -> Result<(), Self> {
+        if condition { Ok(()) } else { Err(self) }
+    }
+}

@@ -1,0 +1,39 @@
+//! How long a frame the peer takes.
+
+use crate::secure::largest_data;
+use crate::wire::{ALWAYS_ACCEPTED, MAX_FRAME};
+
+/// The size a peer stated, by capability or ACURXSIZE; 0 if it has not.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PeerLimit(pub usize);
+
+impl PeerLimit {
+    /// A smaller claim could not carry the peer's own handshake.
+    const SMALLEST: usize = 48;
+    /// What libosdp 3 takes without saying so.
+    const CUSTOMARY: usize = 256;
+
+    /// The frame size to cut fragments to. Some peers count the mark byte.
+    pub fn fragment_frame(self) -> usize {
+        self.frame(ALWAYS_ACCEPTED) - 1
+    }
+
+    /// The most DATA in a message that cannot be cut.
+    pub fn whole_data(self, secure: bool) -> usize {
+        largest_data(self.frame(Self::CUSTOMARY), secure)
+    }
+
+    /// The most DATA in a fragment.
+    pub fn fragment_data(self, secure: bool) -> usize {
+        largest_data(self.fragment_frame(), secure)
+    }
+
+    /// The longest APDU of a transparent session, as libosdp reckons it.
+    pub fn longest_apdu(self) -> usize {
+        self.frame(Self::CUSTOMARY).min(Self::CUSTOMARY) - 40
+    }
+
+    fn frame(self, unstated: usize) -> usize {
+        if self.0 == 0 { unstated } else { self.0 }.clamp(Self::SMALLEST, MAX_FRAME)
+    }
+}

@@ -1,0 +1,109 @@
+//! Submitted commands or events that have not been sent.
+
+use alloc::collections::VecDeque;
+
+use super::{Failure, Refusal};
+use crate::time::Instant;
+
+/// Room taken at set-up. Only a submit that finds the queue full allocates.
+const INITIAL_CAPACITY: usize = if cfg!(feature = "std") { 4 } else { 2 };
+
+struct Entry<P> {
+    payload: P,
+    /// From then on it is not sent, but completes with `failure`.
+    ends_at: Instant,
+    failure: Failure,
+    /// Submitted since [`Queue::age`].
+    fresh: bool,
+}
+
+pub struct Queue<P> {
+    entries: VecDeque<Entry<P>>,
+    /// No entry ends before this.
+    first_end: Instant,
+}
+
+impl<P> Default for Queue<P> {
+    fn default() -> Self {
+        Self { entries: VecDeque::with_capacity(INITIAL_CAPACITY), first_end: Instant::NEVER }
+    }
+}
+
+impl<P> Queue<P> {
+    pub fn push(&mut self, payload: P, expires_at: Instant) -> Result<(), Refusal> {
+        self.entries.try_reserve(1).or(Err(Refusal::NoMemory))?;
+        let failure = Failure::Expired;
+        self.entries.push_back(Entry { payload, ends_at: expires_at, failure, fresh: true });
+        self.first_end = self.first_end.min(expires_at);
+        Ok(())
+    }
+
+    /// Call [`take_ended`](Self::take_ended) first, or this may be one that must not be sent.
+    pub fn head(&self) -> Option<&P> {
+        self.entries.front().map(|entry| &entry.payload)
+    }
+
+    pub fn pop(&mut self) -> Option<P> {
+        self.entries.pop_front().map(|entry| entry.payload)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Those still to be sent.
+    pub fn waiting(&self) -> impl Iterator<Item = &P> {
+        self.entries.iter().filter(|entry| entry.ends_at != Instant::ZERO).map(|e| &e.payload)
+    }
+
+    pub fn first_end(&self) -> Instant {
+        self.first_end
+    }
+
+    /// Marks entries as flushed, up to and including the first that `is_last` picks. Gives how
+    /// many, and whether that one was found.
+    pub fn flush_through(&mut self, is_last: impl Fn(&P) -> bool) -> (usize, bool) {
+        let mut count = 0;
+        for entry in self.entries.iter_mut().filter(|entry| entry.ends_at != Instant::ZERO) {
+            (entry.ends_at, entry.failure) = (Instant::ZERO, Failure::Flushed);
+            self.first_end = Instant::ZERO;
+            count += 1;
+            if is_last(&entry.payload) {
+                return (count, true);
+            }
+        }
+        (count, false)
+    }
+
+    /// The oldest entry that was flushed or has expired.
+    pub fn take_ended(&mut self, now: Instant) -> Option<(P, Failure)> {
+        if now < self.first_end {
+            return None;
+        }
+        let Some(index) = self.entries.iter().position(|entry| entry.ends_at <= now) else {
+            let ends = self.entries.iter().map(|entry| entry.ends_at);
+            self.first_end = ends.min().unwrap_or(Instant::NEVER);
+            return None;
+        };
+        self.entries.remove(index).map(|entry| (entry.payload, entry.failure))
+    }
+
+    pub fn take_flushed(&mut self) -> Option<P> {
+        self.take_ended(Instant::ZERO).map(|(payload, _)| payload)
+    }
+
+    /// Makes all present entries old, for [`take_fresh`](Self::take_fresh).
+    pub fn age(&mut self) {
+        for entry in self.entries.iter_mut().rev().take_while(|entry| entry.fresh) {
+            entry.fresh = false;
+        }
+    }
+
+    /// The first entry submitted since [`age`](Self::age) that `fits`.
+    pub fn take_fresh(&mut self, fits: impl Fn(&P) -> bool) -> Option<P> {
+        let old = self.entries.partition_point(|entry| !entry.fresh);
+        let wanted = |entry: &Entry<P>| entry.ends_at != Instant::ZERO && fits(&entry.payload);
+        let index = old + self.entries.range(old..).position(wanted)?;
+        self.entries.remove(index).map(|entry| entry.payload)
+    }
+}

@@ -1,0 +1,107 @@
+//! Receives a file: open, write, finish and close, each through the application.
+
+use super::event::Question;
+use super::outbox::AfterReply;
+use super::{Answer, Event, Pd};
+use crate::link::{Note, Notice, Payload, TransferOutcome, TransferStage};
+use crate::transfer::FileReceiver;
+use crate::wire::codes::nak;
+use crate::wire::message::Cursor;
+use crate::wire::records::{FileFragment, FileStatus};
+
+impl<P: Payload> Pd<P> {
+    pub(super) fn file_fragment(&self) -> Option<FileFragment<'_>> {
+        FileFragment::parse(&mut Cursor(self.command_data())).ok()
+    }
+
+    pub(super) fn handle_file_fragment(&mut self) {
+        let fragment = self.file_fragment().filter(FileReceiver::is_sound);
+        match (fragment, &self.file) {
+            (Some(fragment), Some(file)) if file.continues_with(&fragment) => self.store_fragment(),
+            (Some(FileFragment { offset: 0, .. }), _) => {
+                self.abort_file();
+                self.ask(Question::OpenFile);
+            }
+            _ => {
+                self.log(Note::warning(
+                    "refused a file fragment whose offset or size does not fit",
+                ));
+                self.abort_file();
+                self.nak(nak::RECORD);
+            }
+        }
+    }
+
+    pub(super) fn answer_open(&mut self, answer: Answer) {
+        let Some(first) = self.file_fragment().filter(|_| answer.accepts()) else {
+            return self.nak(nak::RECORD);
+        };
+        let file = FileReceiver::new(self.now, &first);
+        self.file = Some(file);
+        self.notify(Notice::Transfer(file.progress, TransferStage::Start));
+        self.store_fragment();
+    }
+
+    fn store_fragment(&mut self) {
+        // An empty one only asks how things stand.
+        if self.file_fragment().is_some_and(|fragment| fragment.data.is_empty()) {
+            self.answer_write(Answer::Accept);
+        } else {
+            self.ask(Question::WriteFile);
+        }
+    }
+
+    pub(super) fn answer_write(&mut self, answer: Answer) {
+        let (Some(mut file), Some(fragment), true) =
+            (self.file, self.file_fragment(), answer.accepts())
+        else {
+            return self.conclude_file(TransferOutcome::Aborted, 0);
+        };
+        let advances = !fragment.data.is_empty();
+        file.handle_stored(self.now, &fragment);
+        self.file = Some(file);
+        if file.is_whole() {
+            return self.ask(Question::FinishFile);
+        }
+        if advances {
+            self.notify(Notice::Transfer(file.progress, TransferStage::Progress));
+        }
+        self.send_file_status(FileStatus::GO_ON, 0);
+    }
+
+    pub(super) fn answer_finish(&mut self, answer: Answer) {
+        let now = self.now;
+        match answer {
+            Answer::Finished { outcome, delay_ms } => self.conclude_file(outcome, delay_ms),
+            Answer::Finishing { delay_ms }
+                if self.file.as_mut().is_some_and(|file| file.handle_finishing(now, delay_ms)) =>
+            {
+                self.send_file_status(FileStatus::FINISHING, delay_ms);
+            }
+            _ if answer.accepts() => self.conclude_file(TransferOutcome::Ok, 0),
+            _ => self.conclude_file(TransferOutcome::Aborted, 0),
+        }
+    }
+
+    /// The application hears of the end only after the panel has been told: it may reboot then.
+    fn conclude_file(&mut self, outcome: TransferOutcome, delay_ms: u16) {
+        self.send_file_status(FileReceiver::status_of(outcome), delay_ms);
+        self.outbox.after_reply = Some(AfterReply::EndFile(outcome));
+    }
+
+    fn send_file_status(&mut self, status: i16, delay_ms: u16) {
+        let action = FileStatus::MAY_INTERLEAVE;
+        self.reply(&FileStatus { action, delay_ms, status, max_frame: 0 }.encode());
+    }
+
+    pub(super) fn abort_file(&mut self) {
+        self.end_file(TransferOutcome::Aborted);
+    }
+
+    pub(super) fn end_file(&mut self, outcome: TransferOutcome) {
+        if let Some(file) = self.file.take() {
+            self.notify(file.progress.done(outcome));
+            self.raise(Event::CloseFile);
+        }
+    }
+}

@@ -1,0 +1,291 @@
+//! The reader's keys: the handshake, install mode, and the change of key.
+//!
+//! A key that arrives in a session on the reader's own key is staged. It gets one handshake, and
+//! goes to the application only when a command in that session shows that the panel holds it too.
+
+use alloc::boxed::Box;
+
+use zeroize::{Zeroize, Zeroizing};
+
+use super::event::Question;
+use super::{Answer, Pd};
+use crate::entropy::Entropy;
+use crate::link::{Failure, Note, Notice, Payload, Refusal, Security};
+use crate::secure::{Handshake, Key, KeyKind, Session};
+use crate::time::Instant;
+use crate::wire::codes::{command, nak, scs};
+use crate::wire::frame::SecurityBlock;
+use crate::wire::{Command, Reply};
+
+/// The key type of an SCBK in KEYSET.
+const BASE_KEY: u8 = 1;
+
+struct Staged {
+    /// The DATA of the KEYSET that brought it.
+    command: Zeroizing<[u8; 2 + Key::LEN]>,
+    /// The challenge of its one attempt. The same challenge again is the same attempt.
+    tried_with: Option<[u8; 8]>,
+}
+
+#[expect(clippy::large_enum_variant, reason = "a refresh must not allocate")]
+enum Channel {
+    Closed,
+    Challenged(KeyKind, Handshake),
+    Open(KeyKind, Session),
+}
+
+pub struct Keys {
+    own: Option<Key>,
+    staged: Option<Staged>,
+    /// `None` outside install mode.
+    install_until: Option<Instant>,
+    channel: Channel,
+    entropy: Box<dyn Entropy>,
+}
+
+impl Keys {
+    pub fn new(
+        now: Instant,
+        own: Option<Key>,
+        policy: &Security,
+        entropy: Box<dyn Entropy>,
+    ) -> Result<Self, Refusal> {
+        if let Some(key) = &own {
+            policy.admit_key(key.as_bytes())?;
+        }
+        let mut keys =
+            Self { own, staged: None, install_until: None, channel: Channel::Closed, entropy };
+        keys.apply_policy(now, &Security::STRICT, policy)?;
+        Ok(keys)
+    }
+
+    pub fn apply_policy(
+        &mut self,
+        now: Instant,
+        old: &Security,
+        new: &Security,
+    ) -> Result<(), Refusal> {
+        Refusal::BadKey
+            .unless(!new.require_secure || new.allow_default_key || self.own.is_some())?;
+        if !new.allow_default_key {
+            // The timer ends it, and any session on the default key with it.
+            self.install_until = self.install_until.map(|_| Instant::ZERO);
+        } else if !old.allow_default_key || old.default_key_limit_ms != new.default_key_limit_ms {
+            self.install_until = Some(now.after_limit(new.default_key_limit_ms));
+        }
+        Ok(())
+    }
+
+    pub fn has_any(&self, now: Instant) -> bool {
+        self.own.is_some() || self.is_installing(now)
+    }
+
+    pub fn is_installing(&self, now: Instant) -> bool {
+        self.install_until.is_some_and(|until| now < until)
+    }
+
+    pub fn install_ends_at(&self) -> Instant {
+        self.install_until.unwrap_or(Instant::NEVER)
+    }
+
+    pub fn session_kind(&self) -> Option<KeyKind> {
+        if let Channel::Open(kind, _) = self.channel { Some(kind) } else { None }
+    }
+
+    pub fn session_mut(&mut self) -> Option<&mut Session> {
+        if let Channel::Open(_, session) = &mut self.channel { Some(session) } else { None }
+    }
+
+    pub fn session_proves_staged_key(&self) -> bool {
+        self.staged.is_some() && self.session_kind() == Some(KeyKind::Own)
+    }
+
+    pub fn staged_command(&self) -> Option<&[u8]> {
+        self.staged.as_ref().map(|staged| &staged.command[..])
+    }
+
+    fn staged_key(&self) -> Option<Key> {
+        self.staged_command()?.last_chunk().map(Key::new)
+    }
+
+    fn key_for(&mut self, now: Instant, kind: KeyKind, rnd_a: [u8; 8]) -> Option<Key> {
+        if kind == KeyKind::Default {
+            return self.is_installing(now).then_some(Key::DEFAULT);
+        }
+        if self
+            .staged
+            .as_mut()
+            .is_some_and(|staged| *staged.tried_with.get_or_insert(rnd_a) != rnd_a)
+        {
+            self.staged = None;
+        }
+        self.staged_key().or_else(|| self.own.clone())
+    }
+}
+
+impl<P: Payload> Pd<P> {
+    pub(super) fn handle_handshake(&mut self, block: u8, selector: Option<u8>) {
+        let kind = selector.and_then(|selector| KeyKind::from_selector(&[selector]));
+        match (block, self.request.code, &self.data[..]) {
+            _ if !self.capabilities.has_aes() => self.refuse_handshake(),
+            (scs::CHALLENGE, command::CHLNG, data) => match (kind, data.try_into()) {
+                (Some(kind), Ok(rnd_a)) => self.answer_challenge(kind, rnd_a),
+                _ => self.refuse_handshake(),
+            },
+            (scs::SERVER_CRYPTOGRAM, command::SCRYPT, _) => self.answer_cryptogram(),
+            _ => self.refuse_handshake(),
+        }
+    }
+
+    fn refuse_handshake(&mut self) {
+        self.end_session(Failure::LinkRestarted);
+        self.nak(nak::SECURITY_UNSUPPORTED);
+    }
+
+    #[inline(never)]
+    fn answer_challenge(&mut self, kind: KeyKind, rnd_a: [u8; 8]) {
+        self.end_session(Failure::LinkRestarted);
+        let Some(key) = self.keys.key_for(self.now, kind, rnd_a) else {
+            self.log(Note::info("refused a handshake on a key that this reader does not take"));
+            return self.refuse_handshake();
+        };
+        let mut rnd_b = [0; 8];
+        if self.keys.entropy.fill(&mut rnd_b).is_err() {
+            // Not a NAK, which a panel could take as leave to go on in plaintext.
+            self.notify(Notice::Trouble(Failure::NoEntropy));
+            return self.busy();
+        }
+        let handshake = Handshake::new(&key, rnd_a, rnd_b);
+        let (client_uid, cryptogram) = (self.identity.client_uid(), handshake.client_cryptogram());
+        self.keys.channel = Channel::Challenged(kind, handshake);
+        let block = SecurityBlock { kind: scs::CLIENT_CRYPTOGRAM, data: kind.selector() };
+        self.reply_with(
+            false,
+            Some(block),
+            &Reply::ClientCryptogram { client_uid, rnd_b, cryptogram }.encode(),
+        );
+    }
+
+    #[inline(never)]
+    fn answer_cryptogram(&mut self) {
+        let Channel::Challenged(kind, handshake) = &self.keys.channel else {
+            return self.refuse_handshake();
+        };
+        if !handshake.is_server_cryptogram(&self.data) {
+            self.notify(Notice::Trouble(Failure::WrongKey));
+            return self.refuse_handshake();
+        }
+        let (kind, initial_mac) = (*kind, handshake.initial_mac());
+        self.keys.channel = Channel::Open(kind, handshake.session());
+        self.counters.sessions_opened += 1;
+        let default_key = kind == KeyKind::Default;
+        if default_key {
+            self.log(Note::warning("a panel opened a session on the default key"));
+        }
+        self.notify(Notice::Session { active: true, default_key });
+        let accepted = SecurityBlock { kind: scs::INITIAL_MAC, data: &[1] };
+        self.reply_with(false, Some(accepted), &Reply::InitialMac(initial_mac).encode());
+    }
+
+    pub(super) fn end_session(&mut self, why: Failure) {
+        if let Some(kind) = self.keys.session_kind() {
+            self.counters.sessions_ended += 1;
+            self.notify(Notice::Session { active: false, default_key: kind == KeyKind::Default });
+        }
+        self.keys.channel = Channel::Closed;
+        self.end_exchanges(why);
+    }
+
+    pub(super) fn leave_install_mode(&mut self) {
+        self.keys.install_until = None;
+        self.settings.security.allow_default_key = false;
+        if let Channel::Challenged(KeyKind::Default, _) | Channel::Open(KeyKind::Default, _) =
+            self.keys.channel
+        {
+            self.end_session(Failure::Expired);
+        }
+    }
+
+    pub(super) fn handle_keyset(&mut self) {
+        let Some(kind) = self.keys.session_kind() else {
+            return self.refuse_key(nak::SECURITY_REQUIRED);
+        };
+        let Some(key) = self.offered_key() else {
+            self.log(Note::warning("refused a new key that is unusable or too easy to guess"));
+            return self.refuse_key(nak::RECORD);
+        };
+        if key.is_weak() {
+            self.log(Note::warning("the new key is easy to guess"));
+        }
+        if kind == KeyKind::Default || self.settings.key_on_arrival {
+            return self.ask(Question::Command { record: 0 });
+        }
+        let mut command = Zeroizing::new([0; 2 + Key::LEN]);
+        command.copy_from_slice(self.command_data());
+        self.keys.staged = Some(Staged { command, tried_with: None });
+        self.acknowledge_key();
+    }
+
+    fn offered_key(&self) -> Option<Key> {
+        match Command::parse(command::KEYSET, self.command_data()) {
+            Ok(Command::SetKey { key_type: BASE_KEY, key }) => {
+                self.settings.security.admit_key(key).ok()
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn answer_arrived_key(&mut self, answer: Answer) {
+        let stored = match answer {
+            Answer::Busy => {
+                self.data.zeroize();
+                return self.busy();
+            }
+            Answer::Accept => self.offered_key(),
+            Answer::AcceptWith(keyset) => keyset
+                .array::<{ Key::LEN }>(2)
+                .map(Zeroizing::new)
+                .and_then(|key| Key::usable(&*key)),
+            _ => None,
+        };
+        if stored.is_none() {
+            return self.refuse_key(nak::SECURITY_REQUIRED);
+        }
+        self.keys.own.clone_from(&stored);
+        self.keys.staged = None;
+        if self.keys.session_kind() == Some(KeyKind::Default) {
+            self.notify(Notice::Enrolled);
+        }
+        self.acknowledge_key();
+    }
+
+    /// The ACK goes under the old session's keys, and ends that session.
+    fn acknowledge_key(&mut self) {
+        self.data.zeroize();
+        self.ack();
+        self.end_session(Failure::LinkRestarted);
+        self.leave_install_mode();
+    }
+
+    fn refuse_key(&mut self, reason: u8) {
+        self.data.zeroize();
+        self.nak(reason);
+    }
+
+    /// Any sealed reply tells the panel that the new key holds, so only acceptance may send one.
+    pub(super) fn answer_proved_key(&mut self, answer: Answer) {
+        if matches!(answer, Answer::Busy) {
+            return self.busy();
+        }
+        let proved = self.keys.staged_key();
+        self.keys.staged = None;
+        if answer.accepts() {
+            self.keys.own.clone_from(&proved);
+            self.handle_command();
+        } else {
+            self.log(Note::error("the application did not store the new key; keeping the old one"));
+            self.end_session(Failure::LinkRestarted);
+            self.nak(nak::SECURITY_REQUIRED);
+        }
+    }
+}

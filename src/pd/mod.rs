@@ -1,0 +1,324 @@
+//! The reader (PD).
+//!
+//! One tick, in this order:
+//! 1. [`Pd::handle_bytes`] with what was read, and [`Pd::handle_timeout`] once a read finds nothing;
+//! 2. after each of those, [`Pd::poll_event`] until it gives `None`, with one [`Pd::answer`] for
+//!    each event that asks for it;
+//! 3. [`Pd::poll_transmit`], then [`Pd::handle_sent`] with what the driver took, then events again.
+//!
+//! [`Pd::poll_timeout`] says when the next tick is due if no bytes arrive.
+
+mod commands;
+mod event;
+mod file;
+mod keys;
+mod outbox;
+mod receive;
+mod reports;
+mod rules;
+mod smartcard;
+
+use alloc::boxed::Box;
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+
+use zeroize::Zeroizing;
+
+use self::event::Question;
+pub use self::event::{Answer, Event};
+use self::keys::Keys;
+use self::outbox::Outbox;
+use self::receive::{Request, Sequence};
+use self::reports::Reports;
+use crate::entropy::Entropy;
+use crate::link::{Counters, Failure, Line, Note, Notice, Payload, PeerLimit, Refusal, Settings};
+use crate::secure::{Key, KeyKind};
+use crate::time::{Duration, Instant};
+use crate::transfer::{FileReceiver, Joiner};
+use crate::wire::codes::capability;
+use crate::wire::identity::Capability;
+use crate::wire::records::LineSettings;
+use crate::wire::{CONFIGURATION_ADDRESS, Capabilities, Identity, MAX_FRAME};
+
+/// More than any one frame or timer raises.
+const EVENT_CAPACITY: usize = 12;
+
+pub struct Config {
+    pub line: LineSettings,
+    pub identity: Identity,
+    /// CRC, security, buffer size and version are filled in.
+    pub capabilities: Capabilities,
+    pub key: Option<Key>,
+    pub settings: Settings,
+}
+
+/// Bytes for the driver.
+#[derive(Debug)]
+pub struct Transmit<'a> {
+    pub bytes: &'a [u8],
+    /// False for the rest of a frame that the driver took part of.
+    pub begins_frame: bool,
+}
+
+pub struct Pd<P> {
+    address: u8,
+    identity: Identity,
+    capabilities: Capabilities,
+    settings: Settings,
+    counters: Counters,
+    now: Instant,
+    /// Nothing was left to read at `now`, so timers may fire.
+    settled: bool,
+    line: Line,
+    outbox: Outbox,
+    events: VecDeque<Event<'static, P>>,
+
+    /// When the link counts as down; `None` while it is.
+    offline_at: Option<Instant>,
+    sequence: Sequence,
+    keys: Keys,
+    panel_limit: PeerLimit,
+    /// The command being answered, and its clear DATA.
+    request: Request,
+    data: Zeroizing<Vec<u8>>,
+    question: Option<Question>,
+    question_asked: bool,
+
+    reports: Reports<P>,
+    joiner: Joiner,
+    incoming: Option<commands::Incoming>,
+    file: Option<FileReceiver>,
+    card_mode: smartcard::Mode,
+}
+
+impl<P: Payload> Pd<P> {
+    pub fn new(now: Instant, config: Config, entropy: Box<dyn Entropy>) -> Result<Self, Refusal> {
+        let Config { line, identity, mut capabilities, key, settings } = config;
+        Refusal::Invalid("address is above 127").unless(line.address <= CONFIGURATION_ADDRESS)?;
+        settings.validate()?;
+        let keys = Keys::new(now, key, &settings.security, entropy)?;
+        for (function, value) in [
+            (capability::CRC, Capability { level: 1, count: 0 }),
+            (capability::SECURITY, Capability { level: keys.has_any(now).into(), count: 0 }),
+            (capability::RECEIVE_SIZE, Capability::of_size(MAX_FRAME as u16)),
+            (capability::VERSION, Capability { level: 2, count: 0 }),
+        ] {
+            capabilities.set(function, value);
+        }
+        let mut wire = Line::new(line.baud);
+        wire.configure(&settings);
+        wire.deframer.listen_as(line.address);
+        Ok(Self {
+            address: line.address,
+            identity,
+            capabilities,
+            settings,
+            counters: Counters::default(),
+            now,
+            settled: false,
+            line: wire,
+            outbox: Outbox::new(),
+            events: VecDeque::with_capacity(EVENT_CAPACITY),
+            offline_at: None,
+            sequence: Sequence::default(),
+            keys,
+            panel_limit: PeerLimit::default(),
+            request: Request::default(),
+            data: Zeroizing::new(Vec::with_capacity(MAX_FRAME)),
+            question: None,
+            question_asked: false,
+            reports: Reports::default(),
+            joiner: Joiner::default(),
+            incoming: None,
+            file: None,
+            card_mode: smartcard::Mode::default(),
+        })
+    }
+
+    /// How many bytes [`handle_bytes`](Self::handle_bytes) would take.
+    pub fn room(&self) -> usize {
+        self.line.deframer.room()
+    }
+
+    /// Says how many of `bytes` were taken.
+    pub fn handle_bytes(&mut self, now: Instant, bytes: &[u8]) -> usize {
+        (self.now, self.settled) = (now, false);
+        self.line.handle_bytes(now, bytes)
+    }
+
+    /// Call once a tick, when a read made after `now` has found nothing.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        (self.now, self.settled) = (self.now.max(now), true);
+        self.line.handle_silence(now);
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event<'_, P>> {
+        loop {
+            if let Some(event) = self.events.pop_front() {
+                return Some(event);
+            }
+            if let Some(question) = self.question {
+                let first_time = !core::mem::replace(&mut self.question_asked, true);
+                return if first_time { self.pose(question) } else { None };
+            }
+            // The next command waits in the buffer until this one's reply is out.
+            let received = !self.outbox.is_sending() && self.receive_piece();
+            if !received && !self.fire_timer() {
+                return None;
+            }
+        }
+    }
+
+    pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<'_>> {
+        self.outbox.poll(now, self.line.gap_ends_at())
+    }
+
+    /// The driver took `count` bytes; 0 if it was busy or failed.
+    pub fn handle_sent(&mut self, now: Instant, count: usize) {
+        if let Some(was_replay) = self.outbox.handle_sent(now, count) {
+            self.counters.frames_sent += u64::from(!was_replay);
+            self.act_after_reply();
+        }
+    }
+
+    /// When the next tick is due, unless bytes arrive first.
+    pub fn poll_timeout(&mut self) -> Instant {
+        self.line.note_deadline_asked();
+        if !self.events.is_empty() {
+            return self.now;
+        }
+        let line = if self.outbox.is_sending() {
+            self.outbox.due_at(self.line.gap_ends_at())
+        } else {
+            self.line.expires_at()
+        };
+        let deadlines = [
+            self.offline_at,
+            self.file.map(|file| file.stalls_at),
+            self.incoming.map(|incoming| incoming.stalls_at),
+            Some(self.reports.due_at()),
+            Some(self.keys.install_ends_at()),
+        ];
+        deadlines.into_iter().flatten().fold(line, Instant::min)
+    }
+
+    pub fn line_settings(&self) -> LineSettings {
+        LineSettings { address: self.address, baud: self.line.baud() }
+    }
+
+    pub fn identity(&self) -> Identity {
+        self.identity
+    }
+
+    pub fn capabilities(&self) -> &Capabilities {
+        &self.capabilities
+    }
+
+    /// Security level 0 switches Secure Channel off, which enforced security does not allow.
+    pub fn merge_capabilities(&mut self, changes: &Capabilities) -> Result<(), Refusal> {
+        let mut merged = self.capabilities;
+        changes.iter().for_each(|(function, value)| merged.set(function, value));
+        Refusal::Policy("Secure Channel cannot be switched off under enforced security")
+            .unless(merged.has_aes() || !self.settings.security.require_secure)?;
+        self.capabilities = merged;
+        Ok(())
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn set_settings(&mut self, now: Instant, settings: Settings) -> Result<(), Refusal> {
+        settings.validate()?;
+        self.keys.apply_policy(now, &self.settings.security, &settings.security)?;
+        if settings.security.allow_default_key || settings.security.require_secure {
+            self.capabilities.set(capability::SECURITY, Capability { level: 1, count: 0 });
+        }
+        self.line.configure(&settings);
+        self.settings = settings;
+        Ok(())
+    }
+
+    pub fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    /// Whether a panel is talking to this reader.
+    pub fn is_online(&self) -> bool {
+        self.offline_at.is_some()
+    }
+
+    /// Whether any bytes arrived within the offline time, for whichever reader.
+    pub fn hears_traffic(&self, now: Instant) -> bool {
+        self.line.last_read_at().is_some_and(|at| now < at + self.offline_after())
+    }
+
+    /// In a session on its own key.
+    pub fn is_secure(&self) -> bool {
+        self.keys.session_kind() == Some(KeyKind::Own)
+    }
+
+    pub fn longest_apdu(&self) -> usize {
+        self.panel_limit.longest_apdu()
+    }
+
+    /// Lends the buffer in which multi-part commands are joined.
+    pub fn lend_buffer(&mut self, buffer: Option<&'static mut [u8]>) -> Result<(), Refusal> {
+        Refusal::Busy.unless(self.joiner.partial().is_none() && self.question.is_none())?;
+        self.joiner.lend(buffer);
+        Ok(())
+    }
+
+    fn offline_after(&self) -> Duration {
+        Duration::from_millis(self.settings.offline_after_ms)
+    }
+
+    /// Acts on one deadline that has passed, if any has.
+    fn fire_timer(&mut self) -> bool {
+        let now = self.now;
+        if !self.settled {
+            return false;
+        }
+        if self.outbox.is_stuck(now) {
+            self.log(Note::warning("the driver would not take a reply"));
+            self.outbox.abandon();
+        } else if self.offline_at.is_some_and(|at| now >= at) {
+            self.go_offline();
+        } else if now >= self.keys.install_ends_at() {
+            self.log(Note::warning("install mode ran out of time"));
+            self.leave_install_mode();
+        } else if self.file.is_some_and(|file| now >= file.stalls_at) {
+            self.abort_file();
+        } else if self.incoming.is_some_and(|incoming| now >= incoming.stalls_at) {
+            self.abort_incoming();
+        } else if !self.expire_report() {
+            if !self.outbox.is_sending() {
+                self.counters.junk_bytes += self.line.expire(now) as u64;
+            }
+            self.settled = false;
+            return false;
+        }
+        true
+    }
+
+    fn go_offline(&mut self) {
+        self.forget_link(Failure::Timeout);
+        self.panel_limit = PeerLimit::default();
+        self.offline_at = None;
+        self.notify(Notice::Trouble(Failure::Timeout));
+        self.notify(Notice::Online(false));
+    }
+
+    fn notify(&mut self, notice: Notice) {
+        self.raise(Event::Notice(notice));
+    }
+
+    fn log(&mut self, note: Note) {
+        self.notify(Notice::Log(note));
+    }
+
+    #[inline(never)]
+    fn raise(&mut self, event: Event<'static, P>) {
+        self.events.push_back(event);
+    }
+}

@@ -1,0 +1,264 @@
+//! From a frame to a command that may be acted on: address, sequence number, then security.
+
+use super::Pd;
+use super::event::Question;
+use super::outbox::AfterReply;
+use crate::link::{Failure, Note, Notice, Payload};
+use crate::wire::codes::{nak, reply, scs};
+use crate::wire::frame::{self, SecurityBlock, next_sqn};
+use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message, Piece};
+
+/// The command being answered.
+#[derive(Clone, Copy, Default)]
+pub struct Request {
+    pub header: Header,
+    pub code: u8,
+    fingerprint: u64,
+    /// Its DATA is in the joiner.
+    pub joined: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Sequence {
+    /// The number and fingerprint of the command that the stored reply answers.
+    last: Option<(u8, u64)>,
+    /// After BUSY the panel may repeat its command or move on to any number.
+    after_busy: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Order {
+    Restart,
+    Next,
+    Repeat,
+    Wrong,
+}
+
+impl Sequence {
+    fn judge(&self, request: &Request) -> Order {
+        match (request.header.sqn, self.last) {
+            (0, _) => Order::Restart,
+            // Another command under the old number must not be told that it succeeded.
+            (sqn, Some(last)) if last == (sqn, request.fingerprint) => Order::Repeat,
+            (sqn, Some((last, _))) if sqn == next_sqn(last) => Order::Next,
+            _ if self.after_busy => Order::Next,
+            _ => Order::Wrong,
+        }
+    }
+}
+
+/// How a frame was protected.
+#[derive(Clone, Copy)]
+enum Protection {
+    Clear,
+    /// A handshake step, or a block that we do not know, with its one byte of data.
+    Block {
+        kind: u8,
+        selector: Option<u8>,
+    },
+    Verified {
+        encrypted: bool,
+    },
+    Forged,
+    /// It has a MAC, and we have no session.
+    NoSession,
+}
+
+impl<P: Payload> Pd<P> {
+    /// Handles the next piece of input, if there is one.
+    pub(super) fn receive_piece(&mut self) -> bool {
+        let Some(piece) = self.line.deframer.next_piece() else { return false };
+        let frame = match piece {
+            Piece::Junk(count) => {
+                self.counters.junk_bytes += count as u64;
+                return true;
+            }
+            Piece::Damaged { header, .. } => {
+                self.handle_damaged(header);
+                return true;
+            }
+            Piece::Frame(frame) => frame,
+        };
+        let Header { address, is_reply, .. } = frame.header;
+        self.counters.wrong_way_frames += u64::from(is_reply);
+        self.counters.frames_received += u64::from(!is_reply);
+        if is_reply || (address != self.address && address != CONFIGURATION_ADDRESS) {
+            return true;
+        }
+        let fingerprint = fingerprint(&frame);
+        self.request =
+            Request { header: frame.header, code: frame.code, fingerprint, joined: false };
+        let order = self.sequence.judge(&self.request);
+        let session = self.keys.session_mut().filter(|_| order == Order::Next);
+        let protection = match (frame.security, session) {
+            (Some(SecurityBlock { kind, .. }), Some(session)) if scs::has_mac(kind) => {
+                match session.open(&frame, &mut self.data) {
+                    Ok(()) => Protection::Verified { encrypted: scs::is_encrypted(kind) },
+                    Err(_) => Protection::Forged,
+                }
+            }
+            (Some(SecurityBlock { kind, .. }), None) if scs::has_mac(kind) => Protection::NoSession,
+            (block, _) => {
+                self.data.clear();
+                self.data.extend_from_slice(frame.data);
+                block.map_or(Protection::Clear, |SecurityBlock { kind, data }| Protection::Block {
+                    kind,
+                    selector: data.first().copied(),
+                })
+            }
+        };
+        self.handle_in_order(order, protection);
+        true
+    }
+
+    fn handle_damaged(&mut self, header: Header) {
+        if header.is_reply {
+            return;
+        }
+        self.counters.frames_received += 1;
+        self.counters.check_errors += 1;
+        // Not for the configuration address, which everyone would answer, nor into more traffic.
+        if header.address == self.address && !self.line.deframer.holds_bytes() {
+            self.nak_aside(header.reply(), nak::CHECK);
+        }
+    }
+
+    fn handle_in_order(&mut self, order: Order, protection: Protection) {
+        if self.offline_at.replace(self.now + self.offline_after()).is_none() {
+            self.notify(Notice::Online(true));
+        }
+        match order {
+            Order::Repeat => {
+                self.counters.repeats += 1;
+                self.outbox.send_stored(self.now, true);
+            }
+            Order::Wrong => {
+                self.log(Note::info("wrong sequence number; asking the panel to start over"));
+                self.forget_link(Failure::LinkRestarted);
+                self.nak_aside(Header { sqn: 0, ..self.request.header.reply() }, nak::SEQUENCE);
+            }
+            Order::Restart => {
+                self.forget_link(Failure::LinkRestarted);
+                self.close_card_session();
+                self.handle_protection(protection);
+            }
+            Order::Next => self.handle_protection(protection),
+        }
+    }
+
+    fn handle_protection(&mut self, protection: Protection) {
+        let in_session = self.keys.session_kind().is_some();
+        // In a session, only an authenticated command confirms the last reply.
+        if !in_session || matches!(protection, Protection::Verified { .. }) {
+            self.confirm_report();
+        }
+        match protection {
+            Protection::Verified { encrypted } => {
+                let allowed = self.settings.security.allow_unencrypted_data;
+                if !(encrypted || allowed || self.data.is_empty()) {
+                    self.log(Note::warning("refused a command whose data was not encrypted"));
+                    self.nak(nak::SECURITY_REQUIRED);
+                } else if self.keys.session_proves_staged_key() {
+                    self.ask(Question::StoreProvedKey);
+                } else {
+                    self.handle_command();
+                }
+            }
+            Protection::Clear if !in_session => self.handle_command(),
+            Protection::Clear | Protection::Forged => {
+                self.counters.bad_macs += 1;
+                self.notify(Notice::Trouble(Failure::BadMac));
+                self.end_session(Failure::BadMac);
+                self.nak(nak::SECURITY_REQUIRED);
+            }
+            Protection::NoSession if self.capabilities.has_aes() => {
+                self.nak(nak::SECURITY_REQUIRED)
+            }
+            Protection::NoSession => self.nak(nak::SECURITY_UNSUPPORTED),
+            Protection::Block { kind, selector } => self.handle_handshake(kind, selector),
+        }
+    }
+
+    /// Back to where only sequence number 0 is taken.
+    pub(super) fn forget_link(&mut self, why: Failure) {
+        // A file that was whole stays so, though the panel may not have heard.
+        if let Some(AfterReply::EndFile(outcome)) = self.outbox.after_reply.take() {
+            self.end_file(outcome);
+        }
+        self.end_session(why);
+        self.sequence = Sequence::default();
+    }
+
+    /// Ends what must not outlive a session, or pass from a clear link into one.
+    pub(super) fn end_exchanges(&mut self, why: Failure) {
+        self.fail_reports_under_way(why);
+        self.abort_incoming();
+        self.abort_file();
+    }
+
+    pub(super) fn act_after_reply(&mut self) {
+        match self.outbox.after_reply.take() {
+            Some(AfterReply::SwitchLine(line)) => {
+                self.address = line.address;
+                self.line.deframer.listen_as(line.address);
+                self.line.set_baud(line.baud);
+                self.notify(Notice::Line(line));
+            }
+            Some(AfterReply::EndFile(outcome)) => self.end_file(outcome),
+            None => {}
+        }
+    }
+
+    /// Sends and stores the reply to the command being answered, sealed if there is a session.
+    pub(super) fn reply(&mut self, message: &Message) {
+        self.reply_with(false, None, message);
+    }
+
+    pub(super) fn reply_with(
+        &mut self,
+        more: bool,
+        block: Option<SecurityBlock>,
+        message: &Message,
+    ) {
+        let header = Header { more, ..self.request.header.reply() };
+        match self.keys.session_mut().filter(|_| block.is_none()) {
+            Some(session) => session.seal(&mut self.outbox.stored, header, message),
+            None => frame::emit(&mut self.outbox.stored, header, block, message),
+        }
+        self.sequence =
+            Sequence { last: Some((header.sqn, self.request.fingerprint)), after_busy: false };
+        self.outbox.send_stored(self.now, false);
+    }
+
+    pub(super) fn ack(&mut self) {
+        self.reply(&Message::empty(reply::ACK));
+    }
+
+    pub(super) fn nak(&mut self, reason: u8) {
+        self.counters.naks += 1;
+        self.log(Note::debug("sent a NAK").with_code(reason));
+        self.reply(&Message::raw(reply::NAK, &[reason]));
+    }
+
+    /// BUSY goes in clear under sequence number 0, and changes nothing (2.1.5, 5.16).
+    pub(super) fn busy(&mut self) {
+        self.counters.busy_replies += 1;
+        self.sequence.after_busy = true;
+        let header = Header { sqn: 0, ..self.request.header.reply() };
+        self.outbox.send_aside(self.now, header, &Message::empty(reply::BUSY));
+    }
+
+    fn nak_aside(&mut self, header: Header, reason: u8) {
+        self.counters.naks += 1;
+        self.outbox.send_aside(self.now, header, &Message::raw(reply::NAK, &[reason]));
+    }
+}
+
+/// The same for a command and its repeat, even if the panel has changed its check code.
+fn fingerprint(frame: &Frame) -> u64 {
+    let digest = match frame.mac.try_into() {
+        Ok(mac) => u32::from_le_bytes(mac),
+        Err(_) => crate::wire::check::crc16(frame.data).into(),
+    };
+    u64::from(digest) << 32 | u64::from(frame.code) << 16 | frame.data.len() as u64
+}

@@ -1,0 +1,238 @@
+//! The application's events, from submit to the panel's confirmation.
+
+use super::{Event, Pd, rules};
+use crate::link::{
+    Failure, Note, Notice, Outcome, Payload, Queue, Refusal, Transfer, TransferKind,
+    TransferOutcome, TransferStage,
+};
+use crate::time::Instant;
+use crate::transfer::{LONGEST_MESSAGE, Splitter, Style, is_headed_reply};
+use crate::wire::Message;
+use crate::wire::codes::{command, nak, reply};
+use crate::wire::records::StatusKind;
+
+/// An event that takes several polls.
+struct Stream<P> {
+    payload: P,
+    splitter: Splitter,
+    progress: Transfer,
+    stalls_at: Instant,
+}
+
+pub struct Reports<P> {
+    pub queue: Queue<P>,
+    stream: Option<Stream<P>>,
+    /// Sent, and waiting for the panel's next sequence number.
+    unconfirmed: Option<P>,
+    /// What the last PIV command asked for, to name its reply's transfer by.
+    piv_object: u8,
+}
+
+impl<P> Default for Reports<P> {
+    fn default() -> Self {
+        Self { queue: Queue::default(), stream: None, unconfirmed: None, piv_object: 0 }
+    }
+}
+
+impl<P> Reports<P> {
+    pub fn due_at(&self) -> Instant {
+        self.queue.first_end().min(self.stream.as_ref().map_or(Instant::NEVER, |s| s.stalls_at))
+    }
+}
+
+impl<P: Payload> Pd<P> {
+    /// Accepted in any state of the link. An accepted event completes exactly once.
+    pub fn submit(&mut self, now: Instant, payload: P) -> Result<(), Refusal> {
+        let message = payload.message(&self.settings);
+        let code = message.code();
+        Refusal::Invalid("code is one that only the library may send")
+            .unless(!is_reserved(code))?;
+        Refusal::TooLong.unless(message.len() <= LONGEST_MESSAGE)?;
+        Refusal::Invalid("length is 0").unless(!is_headed_reply(code) || !message.is_empty())?;
+        Refusal::Unsupported("this build has no transparent mode")
+            .unless(code != reply::XRD || crate::link::TRANSPARENT)?;
+        if self.settings.check_values {
+            self.check_report(&message)?;
+        }
+        let limit = match reply::is_credential(code) {
+            true => self.settings.credential_limit_ms,
+            false => self.settings.queue_limit_ms,
+        };
+        self.reports.queue.push(payload, now.after_limit(limit))
+    }
+
+    fn check_report(&self, message: &Message) -> Result<(), Refusal> {
+        let reader_at = match message.code() {
+            reply::RAW | reply::FMT | reply::KEYPAD | reply::BIOREADR | reply::BIOMATCHR => Some(0),
+            reply::XRD if matches!(message.array(0), Some([0, 2] | [1, 1..=3])) => Some(2),
+            _ => None,
+        };
+        let reader = reader_at.and_then(|at| message.byte(at)).unwrap_or(0);
+        Refusal::Invalid("reader number is above the READERS capability")
+            .unless(self.capabilities.has_reader(reader))?;
+        let is_complete = |kind| rules::is_complete_report(kind, message.len(), &self.capabilities);
+        Refusal::Invalid("nr_entries differs from the capability's count")
+            .unless(StatusKind::of_report(message.code()).is_none_or(is_complete))
+    }
+
+    /// Marks the queue as flushed, and says how many entries that was. They complete through
+    /// [`take_flushed`](Self::take_flushed), or else as events.
+    pub fn flush(&mut self) -> usize {
+        self.reports.queue.flush_through(|_| false).0
+    }
+
+    pub fn take_flushed(&mut self) -> Option<P> {
+        self.reports.queue.take_flushed()
+    }
+
+    /// For teardown: gives back what is still held, one at a time.
+    pub fn take_held(&mut self) -> Option<(P, Outcome)> {
+        while let Some(event) = self.events.pop_front() {
+            if let Event::Completed { payload, outcome } = event {
+                return Some((payload, outcome));
+            }
+        }
+        let Reports { queue, stream, unconfirmed, .. } = &mut self.reports;
+        let held =
+            queue.pop().or_else(|| stream.take().map(|s| s.payload)).or_else(|| unconfirmed.take());
+        held.map(|payload| (payload, Err(Failure::Aborted)))
+    }
+
+    pub(super) fn answer_poll(&mut self) {
+        if !self.link_is_trusted() {
+            return self.ack();
+        }
+        if self.reports.stream.is_some() {
+            return self.send_fragment();
+        }
+        // The timer clears any other stale ones before the next poll.
+        if self.expire_report() {
+            return self.ack();
+        }
+        if !self.reports.queue.pop().is_some_and(|payload| self.send_report(payload)) {
+            self.ack();
+        }
+    }
+
+    /// Replies with an event that the application submitted for this command, if it did.
+    pub(super) fn send_inline_reply(&mut self) -> bool {
+        let (code, settings) = (self.request.code, &self.settings);
+        let object_at = if code == command::PIVDATA { 3 } else { 1 };
+        if TransferKind::of_command(code) != TransferKind::Other {
+            self.reports.piv_object = self.command_data().get(object_at).copied().unwrap_or(0);
+        }
+        if !settings.inline_replies {
+            return false;
+        }
+        let fits = |payload: &P| rules::answers(code, payload.message(settings).code());
+        let Some(payload) = self.reports.queue.take_fresh(fits) else { return false };
+        if !self.send_report(payload) {
+            self.nak(nak::RECORD);
+        }
+        true
+    }
+
+    /// False if it does not fit, and has failed.
+    fn send_report(&mut self, payload: P) -> bool {
+        let message = payload.message(&self.settings);
+        let (code, secure) = (message.code(), self.keys.session_kind().is_some());
+        let fits = message.len() <= self.panel_limit.whole_data(secure);
+        let style = match code {
+            _ if is_headed_reply(code) => Style::Headed,
+            reply::BIOREADR
+                if self.settings.split_bio_templates
+                    && message.len() > self.panel_limit.fragment_data(secure) =>
+            {
+                Style::Bio
+            }
+            _ if fits => {
+                self.reply(&message);
+                self.reports.unconfirmed = Some(payload);
+                return true;
+            }
+            _ if self.settings.legacy_fragments => Style::Legacy,
+            _ => {
+                self.log(
+                    Note::error("an event is too long for the panel's frames").with_code(code),
+                );
+                self.complete(payload, Err(Failure::TooLong));
+                return false;
+            }
+        };
+        let splitter = Splitter::new(style, &message);
+        let object = if style == Style::Bio {
+            message.byte(0).unwrap_or(0)
+        } else {
+            self.reports.piv_object
+        };
+        let progress = Transfer::new(TransferKind::of_reply(code), object, splitter.total());
+        self.fail_stream(Failure::Cancelled);
+        self.notify(Notice::Transfer(progress, TransferStage::Start));
+        self.reports.stream =
+            Some(Stream { payload, splitter, progress, stalls_at: Instant::NEVER });
+        self.send_fragment();
+        true
+    }
+
+    fn send_fragment(&mut self) {
+        let Some(mut stream) = self.reports.stream.take() else { return };
+        let room = self.panel_limit.fragment_data(self.keys.session_kind().is_some());
+        let fragment = stream.splitter.cut(&stream.payload.message(&self.settings), room);
+        self.reply_with(stream.splitter.sets_multi_bit(), None, &fragment);
+        stream.progress.offset = stream.splitter.offset();
+        if stream.splitter.is_done() {
+            self.notify(stream.progress.done(TransferOutcome::Ok));
+            self.reports.unconfirmed = Some(stream.payload);
+        } else {
+            self.notify(Notice::Transfer(stream.progress, TransferStage::Progress));
+            stream.stalls_at = self.now.after_limit(self.settings.transfer_timeout_ms);
+            self.reports.stream = Some(stream);
+        }
+    }
+
+    /// The panel has moved on, so it has the last reply. With ABORT it says that it has no use for it.
+    pub(super) fn confirm_report(&mut self) {
+        let Some(payload) = self.reports.unconfirmed.take() else { return };
+        let refused = self.request.code == command::ABORT
+            && is_headed_reply(payload.message(&self.settings).code());
+        self.complete(payload, if refused { Err(Failure::Cancelled) } else { Ok(()) });
+    }
+
+    pub(super) fn fail_reports_under_way(&mut self, why: Failure) {
+        if let Some(payload) = self.reports.unconfirmed.take() {
+            self.complete(payload, Err(why));
+        }
+        self.fail_stream(why);
+    }
+
+    fn fail_stream(&mut self, why: Failure) {
+        if let Some(stream) = self.reports.stream.take() {
+            self.notify(stream.progress.done(TransferOutcome::Aborted));
+            self.complete(stream.payload, Err(why));
+        }
+    }
+
+    /// Ends one event that has waited too long, if any has.
+    pub(super) fn expire_report(&mut self) -> bool {
+        if self.reports.stream.as_ref().is_some_and(|stream| self.now >= stream.stalls_at) {
+            self.fail_stream(Failure::Timeout);
+            return true;
+        }
+        let Some((payload, why)) = self.reports.queue.take_ended(self.now) else { return false };
+        if why == Failure::Expired {
+            self.log(Note::warning("dropped an event that waited too long to be sent"));
+        }
+        self.complete(payload, Err(why));
+        true
+    }
+
+    fn complete(&mut self, payload: P, outcome: Outcome) {
+        self.raise(Event::Completed { payload, outcome });
+    }
+}
+
+/// Replies that steer the link.
+fn is_reserved(code: u8) -> bool {
+    use reply::{ACK, BUSY, CCRYPT, COM, FTSTAT, NAK, PDCAP, PDID, RMAC_I};
+    matches!(code, ACK | NAK | PDID | PDCAP | COM | CCRYPT | RMAC_I | BUSY | FTSTAT)
+}
