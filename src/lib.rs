@@ -14,6 +14,9 @@ extern crate std;
 #[cfg(feature = "ccid")]
 #[forbid(unsafe_code)]
 pub mod ccid;
+#[cfg(feature = "cp")]
+#[forbid(unsafe_code)]
+pub mod cp;
 #[forbid(unsafe_code)]
 pub mod entropy;
 #[cfg(feature = "ffi")]

@@ -102,9 +102,10 @@ pub enum TransferOutcome {
 pub enum CardStatus {
     Opened,
     Closed,
-    /// The reader would not enter transparent mode, with its NAK code if it gave one.
-    Refused(Option<u8>),
+    /// The reader would not change its mode, and said so other than by NAK.
+    Refused,
     Failed(Failure),
+    /// The reader refused the scan's probe, with this NAK code if by NAK.
     ScanSuspended(Option<u8>),
     /// The reader cannot be asked whether a card is still there.
     ScanNoDeparture,

@@ -1,0 +1,49 @@
+//! Replies that may still arrive a second time.
+//!
+//! When a command was repeated after a silence, the reply to the first copy may only be late. It
+//! has the same bytes as the one that was accepted, and three commands later the same sequence
+//! number is current again.
+
+use crate::time::{Duration, Instant};
+
+/// Longer than any link stays up without hearing its reader.
+const MEMORY: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, Default)]
+struct Doubt {
+    fingerprint: u64,
+    sqn: u8,
+    until: Instant,
+}
+
+#[derive(Default)]
+pub struct Doubts {
+    entries: [Doubt; 6],
+    /// None lasts past this.
+    all_end_at: Instant,
+}
+
+impl Doubts {
+    pub fn add(&mut self, now: Instant, sqn: u8, fingerprint: u64) {
+        let rank = |doubt: &&mut Doubt| (doubt.fingerprint != fingerprint, doubt.until);
+        if let Some(slot) = self.entries.iter_mut().min_by_key(rank) {
+            *slot = Doubt { fingerprint, sqn, until: now + MEMORY };
+            self.all_end_at = slot.until;
+        }
+    }
+
+    pub fn covers(&self, now: Instant, fingerprint: u64) -> bool {
+        self.any(now, |doubt| doubt.fingerprint == fingerprint)
+    }
+
+    /// Whether a command had better wait for another sequence number than `sqn`.
+    pub fn advise_against(&self, now: Instant, sqn: u8) -> bool {
+        let is_doubted = |sqn: u8| self.any(now, |doubt| doubt.sqn == sqn);
+        is_doubted(sqn) && !(1..=3).all(is_doubted)
+    }
+
+    fn any(&self, now: Instant, matches: impl Fn(&Doubt) -> bool) -> bool {
+        now < self.all_end_at
+            && self.entries.iter().any(|doubt| now < doubt.until && matches(doubt))
+    }
+}

@@ -1,0 +1,165 @@
+//! The panel (CP) of one bus.
+//!
+//! One tick, in this order:
+//! 1. [`Cp::handle_bytes`] with what was read, and [`Cp::handle_timeout`] once a read finds nothing;
+//! 2. after each of those, [`Cp::poll_event`] until it gives `None`, with one
+//!    [`Cp::handle_file_data`] for each [`Event::ReadFile`];
+//! 3. [`Cp::poll_transmit`], then [`Cp::handle_sent`] with what the driver took.
+//!
+//! [`Cp::poll_timeout`] says when the next tick is due if no bytes arrive. The other calls may come
+//! at any time, between events too; what they ask for is done in a later tick.
+
+mod bus;
+mod doubts;
+mod event;
+mod reader;
+mod reply_timer;
+mod schedule;
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use self::bus::Phase;
+pub use self::event::Event;
+use self::event::Outlet;
+pub use self::reader::{Reader, ScanPlan};
+use self::schedule::Schedule;
+use crate::entropy::Entropy;
+use crate::link::{Failure, Line, Outcome, Payload, Refusal, Settings};
+use crate::secure::Key;
+use crate::time::Instant;
+use crate::wire::records::LineSettings;
+
+#[derive(Clone, Debug)]
+pub struct ReaderConfig {
+    pub line: LineSettings,
+    pub key: Option<Key>,
+    /// `key` is a master key, from which the reader's is derived.
+    pub key_is_master: bool,
+    pub settings: Settings,
+}
+
+/// Bytes for the driver.
+#[derive(Debug)]
+pub struct Transmit<'a> {
+    pub reader: usize,
+    /// The speed to send them at, and to listen at afterwards.
+    pub baud: u32,
+    pub bytes: &'a [u8],
+    /// False for the rest of a frame that the driver took part of.
+    pub begins_frame: bool,
+}
+
+/// Boxed, so that adding a reader leaves no copy of another's keys behind.
+type Readers<P> = Vec<Option<Box<Reader<P>>>>;
+
+pub struct Cp<P> {
+    readers: Readers<P>,
+    line: Line,
+    phase: Phase,
+    schedule: Schedule,
+    /// The reader last addressed, to whom noise on the line is counted.
+    current: usize,
+    /// Nothing was left to read at `outlet.now`, so timers may fire.
+    settled: bool,
+    outlet: Outlet<P>,
+}
+
+impl<P: Payload> Cp<P> {
+    pub fn new(entropy: Box<dyn Entropy>) -> Self {
+        Self {
+            readers: Vec::new(),
+            line: Line::new(9_600),
+            phase: Phase::default(),
+            schedule: Schedule::default(),
+            current: 0,
+            settled: false,
+            outlet: Outlet::new(entropy),
+        }
+    }
+
+    /// Says that the caller follows [`Transmit::baud`], so that a reader whose answer to a change
+    /// of speed was lost can be looked for at both speeds.
+    pub fn set_follows_baud(&mut self, follows: bool) {
+        self.outlet.follows_baud = follows;
+    }
+
+    /// Gives the reader's index: the lowest that is free.
+    pub fn add_reader(&mut self, now: Instant, config: ReaderConfig) -> Result<usize, Refusal> {
+        let reader = Reader::new(now, config)?;
+        if self.readers.is_empty() {
+            self.line.set_baud(reader.line_settings().baud);
+        }
+        self.line.configure(reader.settings());
+        let free = self.readers.iter().position(Option::is_none);
+        if free.is_none() {
+            self.readers.try_reserve(1).or(Err(Refusal::NoMemory))?;
+            self.schedule.make_room(self.readers.len() + 1)?;
+            self.readers.push(None);
+        }
+        let index = free.unwrap_or(self.readers.len() - 1);
+        self.readers[index] = Some(Box::new(reader));
+        self.schedule.wake();
+        Ok(index)
+    }
+
+    pub fn reader(&self, index: usize) -> Result<&Reader<P>, Refusal> {
+        self.readers.get(index).and_then(Option::as_deref).ok_or(Refusal::NoSuchReader)
+    }
+
+    /// For submitting, flushing and every other change. The reader gets an early turn.
+    pub fn reader_mut(&mut self, index: usize) -> Result<&mut Reader<P>, Refusal> {
+        let reader = self.readers.get_mut(index).and_then(Option::as_deref_mut);
+        let reader = reader.filter(|reader| !reader.is_leaving()).ok_or(Refusal::NoSuchReader)?;
+        self.schedule.hasten(index);
+        Ok(reader)
+    }
+
+    pub fn set_settings(
+        &mut self,
+        now: Instant,
+        index: usize,
+        settings: Settings,
+    ) -> Result<(), Refusal> {
+        self.reader_mut(index)?.set_settings(now, settings)?;
+        self.line.configure(&settings);
+        Ok(())
+    }
+
+    /// How many bytes [`handle_bytes`](Self::handle_bytes) would take.
+    pub fn room(&self) -> usize {
+        self.line.deframer.room()
+    }
+
+    /// Says how many of `bytes` were taken.
+    pub fn handle_bytes(&mut self, now: Instant, bytes: &[u8]) -> usize {
+        (self.outlet.now, self.settled) = (now, false);
+        self.line.handle_bytes(now, bytes)
+    }
+
+    /// Call once a tick, when a read made after `now` has found nothing.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        (self.outlet.now, self.settled) = (self.outlet.now.max(now), true);
+        self.line.handle_silence(now);
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event<'_, P>> {
+        // Only a quiet queue lets the bus move on, so the queue stays short and DATA stays put.
+        while self.outlet.is_empty() {
+            if !self.receive_piece() && !(self.settled && self.advance()) {
+                self.settled = false;
+                return None;
+            }
+        }
+        self.outlet.pop(&mut self.readers)
+    }
+
+    /// For teardown: gives back what is still held, one at a time, with its reader's index.
+    pub fn take_held(&mut self) -> Option<(usize, P, Outcome)> {
+        self.outlet.take_completion().or_else(|| {
+            self.readers.iter_mut().enumerate().find_map(|(index, reader)| {
+                Some((index, reader.as_mut()?.take_held()?, Err(Failure::Aborted)))
+            })
+        })
+    }
+}

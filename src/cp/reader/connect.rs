@@ -1,0 +1,409 @@
+//! Bringing a link up and down: identity, capabilities, the handshake, and what follows a failure.
+
+use super::Reader;
+use super::exchange::{Envelope, Exchange, Purpose};
+use super::keys::{KeyChoice, NextTry};
+use crate::cp::event::Outlet;
+use crate::link::{Failure, Note, Notice, Payload};
+use crate::secure::{Handshake, KeyKind};
+use crate::time::{Duration, Instant};
+use crate::wire::codes::{capability, command, nak, reply, scs};
+use crate::wire::frame::SecurityBlock;
+use crate::wire::{Capabilities, Command, Frame, Reply};
+
+/// The pause between restarts doubles from the first to the second.
+const RESTART_PAUSES: (Duration, Duration) =
+    (Duration::from_millis(10), Duration::from_millis(500));
+/// After the keys or the policy have failed, which no quick retry will mend.
+const REFUSAL_PAUSE: Duration = Duration::from_secs(1);
+/// A reader that fell back to plaintext is offered a handshake this often.
+const PLAINTEXT_RETRY: Duration = Duration::from_secs(60);
+/// Attempts at a step of connecting before starting over.
+const STEP_ATTEMPTS: u32 = 5;
+
+pub enum Stage {
+    Disabled,
+    Identify,
+    Capabilities,
+    Challenge {
+        choice: KeyChoice,
+        rnd_a: [u8; 8],
+    },
+    Cryptogram {
+        choice: KeyChoice,
+        handshake: Handshake,
+    },
+    /// In a session on the default key, only to send the reader its own.
+    Enrol,
+    Online,
+}
+
+impl Stage {
+    pub fn challenge(choice: KeyChoice) -> Self {
+        Self::Challenge { choice, rnd_a: [0; 8] }
+    }
+
+    pub fn awaits(&self, code: u8) -> bool {
+        matches!(
+            (self, code),
+            (Self::Challenge { .. }, reply::CCRYPT) | (Self::Cryptogram { .. }, reply::RMAC_I)
+        )
+    }
+}
+
+/// How the reader has been behaving, and what the application has been told.
+#[derive(Default)]
+pub struct Contact {
+    pub is_up: bool,
+    pub reported_session: Option<KeyKind>,
+    /// When to handshake although the link is up.
+    pub handshake_at: Option<Instant>,
+
+    pub heard_at: Option<Instant>,
+    pub sent_by: Instant,
+    pub watch_until: Instant,
+    /// Attempts in a row without a usable frame, and those of them that count as silence.
+    pub failed_attempts: u32,
+    pub misses: u32,
+    pub last_was_damaged: bool,
+    /// Restarts since the last answer while online.
+    pub restarts: u32,
+    ignored_challenges: u8,
+
+    pub uses_checksum: bool,
+    pub crc_works: bool,
+    was_identified: bool,
+    /// It ignores ID until it has been polled.
+    needs_waking: bool,
+    was_woken: bool,
+}
+
+impl Contact {
+    pub fn handle_heard(&mut self, now: Instant) {
+        (self.heard_at, self.watch_until) = (Some(now), Instant::ZERO);
+        (self.failed_attempts, self.misses, self.last_was_damaged) = (0, 0, false);
+    }
+}
+
+impl<P: Payload> Reader<P> {
+    /// Begins the exchange that the stage calls for, if it can.
+    pub(super) fn begin_connecting(&mut self, out: &mut Outlet<P>) {
+        let handshake_step = |kind, choice: KeyChoice| Envelope {
+            block: Some(SecurityBlock { kind, data: choice.kind().selector() }),
+            ..Envelope::default()
+        };
+        let (envelope, command) = match &mut self.stage {
+            Stage::Disabled | Stage::Online => return,
+            Stage::Identify => (Envelope::default(), self.choose_probe()),
+            Stage::Capabilities => (Envelope::default(), Command::Capabilities { request: 0 }),
+            Stage::Challenge { choice, rnd_a } => {
+                if out.entropy.fill(rnd_a).is_err() {
+                    return self.restart_after(out, Failure::NoEntropy, REFUSAL_PAUSE);
+                }
+                (handshake_step(scs::CHALLENGE, *choice), Command::Challenge { rnd_a: *rnd_a })
+            }
+            Stage::Cryptogram { choice, handshake } => (
+                handshake_step(scs::SERVER_CRYPTOGRAM, *choice),
+                Command::ServerCryptogram(handshake.server_cryptogram()),
+            ),
+            Stage::Enrol => {
+                let Some(key) = self.keys.to_enrol(out.now) else {
+                    return self.restart(out, Failure::DowngradeRefused);
+                };
+                return self.begin(
+                    Purpose::Connect,
+                    &Command::SetKey { key_type: 1, key: key.as_bytes() }.encode(),
+                );
+            }
+        };
+        self.begin_in(envelope, Purpose::Connect, &command.encode());
+    }
+
+    /// ID with a CRC, but now and then what the odd reader needs instead.
+    fn choose_probe(&mut self) -> Command<'static> {
+        let contact = &mut self.contact;
+        let is_odd = !contact.was_identified || contact.needs_waking;
+        if contact.misses > 0 && !contact.crc_works && !contact.was_identified {
+            contact.uses_checksum = contact.misses % 7 == 6;
+        }
+        // A poll may bring out a card before the link is fit to carry it, so it is the exception.
+        let period = if is_odd { 4 } else { 16 };
+        if contact.misses % period == period - 1 {
+            Command::Poll
+        } else {
+            Command::Id { request: 0 }
+        }
+    }
+
+    pub(super) fn handle_connecting_answer(
+        &mut self,
+        out: &mut Outlet<P>,
+        code: u8,
+        frame: &Frame,
+    ) {
+        let data = core::mem::take(&mut out.data);
+        match (&self.stage, Reply::parse(frame.code, &data)) {
+            (Stage::Identify, _) if code == command::POLL => {
+                self.contact.was_woken = true;
+                if !matches!(frame.code, reply::ACK | reply::NAK) {
+                    // Starting over leaves the report unconfirmed, so the reader knows it was lost.
+                    self.sqn = 0;
+                }
+            }
+            (Stage::Identify, answer) => self.handle_identity(out, answer.ok()),
+            (Stage::Capabilities, answer) => self.handle_capabilities(out, answer.ok()),
+            (
+                Stage::Challenge { choice, rnd_a },
+                Ok(Reply::ClientCryptogram { client_uid, rnd_b, cryptogram }),
+            ) => {
+                let (choice, rnd_a) = (*choice, *rnd_a);
+                let names_our_key = frame.security
+                    == Some(SecurityBlock {
+                        kind: scs::CLIENT_CRYPTOGRAM,
+                        data: choice.kind().selector(),
+                    });
+                let handshake = self
+                    .keys
+                    .key_for(choice, client_uid)
+                    .map(|key| Handshake::new(&key, rnd_a, rnd_b));
+                self.contact.ignored_challenges = 0;
+                match handshake.filter(|handshake| handshake.is_client_cryptogram(&cryptogram)) {
+                    _ if !names_our_key => {
+                        self.handle_key_failure(out, choice, Failure::HandshakeRefused)
+                    }
+                    Some(handshake) => self.stage = Stage::Cryptogram { choice, handshake },
+                    None => self.handle_key_failure(out, choice, Failure::WrongKey),
+                }
+            }
+            (Stage::Challenge { choice, .. }, Ok(Reply::Nak { .. })) => {
+                self.handle_key_failure(out, *choice, Failure::HandshakeRefused);
+            }
+            (Stage::Cryptogram { choice, handshake }, Ok(Reply::InitialMac(mac)))
+                if frame.security == Some(SecurityBlock { kind: scs::INITIAL_MAC, data: &[1] })
+                    && handshake.is_initial_mac(&mac) =>
+            {
+                let choice = *choice;
+                self.session = Some((choice.kind(), handshake.session()));
+                self.handle_session_opened(out, choice);
+            }
+            // The reader has shown that it holds the key, so this is no ground for trying less.
+            (Stage::Cryptogram { .. }, _) => self.restart(out, Failure::HandshakeRefused),
+            (Stage::Challenge { .. }, _) => self.handle_ignored_challenge(out),
+            (Stage::Enrol, Ok(Reply::Ack)) => {
+                self.keys.handle_enrolled();
+                self.handshake_again(out, KeyChoice::Own);
+            }
+            (Stage::Enrol, _) => self.restart_after(out, Failure::HandshakeRefused, REFUSAL_PAUSE),
+            (Stage::Disabled | Stage::Online, _) => {}
+        }
+        out.data = data;
+    }
+
+    /// A refusal is passed over: some readers tell nothing before the handshake.
+    fn handle_identity(&mut self, out: &mut Outlet<P>, answer: Option<Reply>) {
+        self.contact.needs_waking = core::mem::take(&mut self.contact.was_woken);
+        self.contact.was_identified = true;
+        if let Some(Reply::Identity(identity)) = answer
+            && core::mem::replace(&mut self.identity, identity) != identity
+        {
+            out.notify(Notice::Identity(identity));
+        }
+        self.stage = Stage::Capabilities;
+    }
+
+    fn handle_capabilities(&mut self, out: &mut Outlet<P>, answer: Option<Reply>) {
+        let records =
+            if let Some(Reply::Capabilities(records)) = answer { Some(records) } else { None };
+        self.capabilities = Capabilities::parse(records.unwrap_or_default());
+        self.contact.uses_checksum &= self.capabilities.get(capability::CRC).level == 0;
+        // The report is not authenticated, so it only counts where plaintext is allowed anyway.
+        let denies_aes = records.is_some() && !self.capabilities.has_aes();
+        match self.keys.first_try(&self.settings.security, denies_aes) {
+            Some(choice) => self.stage = Stage::challenge(choice),
+            None => self.go_online_in_clear(out),
+        }
+    }
+
+    fn handle_key_failure(&mut self, out: &mut Outlet<P>, failed: KeyChoice, why: Failure) {
+        // A reader may repeat its refusal until the numbering restarts.
+        self.sqn = 0;
+        let why = self.keys.handle_failure(failed, why);
+        match self.keys.next_try(out.now, failed, &self.settings.security) {
+            NextTry::Key(choice) => self.stage = Stage::challenge(choice),
+            NextTry::Plaintext => {
+                self.report_trouble(out, why);
+                self.go_online_in_clear(out);
+            }
+            NextTry::Nothing => {
+                let is_downgrade = why == Failure::HandshakeRefused && !self.capabilities.has_aes();
+                self.restart_after(
+                    out,
+                    if is_downgrade { Failure::DowngradeRefused } else { why },
+                    REFUSAL_PAUSE,
+                );
+            }
+        }
+    }
+
+    /// Once may be noise. A reader that answers ID and ignores the challenge again has refused it.
+    fn handle_ignored_challenge(&mut self, out: &mut Outlet<P>) {
+        self.contact.ignored_challenges += 1;
+        match self.stage {
+            Stage::Challenge { choice, .. }
+                if self.contact.ignored_challenges >= 2 && self.contact.restarts > 0 =>
+            {
+                self.exchange = None;
+                self.contact.ignored_challenges = 1;
+                self.handle_key_failure(out, choice, Failure::HandshakeRefused);
+            }
+            _ => self.restart(out, Failure::Timeout),
+        }
+    }
+
+    fn handle_session_opened(&mut self, out: &mut Outlet<P>, choice: KeyChoice) {
+        self.counters.sessions_opened += 1;
+        let kind = choice.kind();
+        if self.contact.reported_session.replace(kind) != Some(kind) {
+            out.notify(Notice::Session { active: true, default_key: kind == KeyKind::Default });
+        }
+        self.keys.handle_session(out, choice, &mut self.settings.security);
+        if kind == KeyKind::Default {
+            self.stage = Stage::Enrol;
+            return;
+        }
+        self.trouble = None;
+        self.contact.handshake_at = Some(out.now.after_limit(self.settings.renew_session_ms));
+        self.go_online(out);
+    }
+
+    fn go_online_in_clear(&mut self, out: &mut Outlet<P>) {
+        self.contact.handshake_at = None;
+        if self.keys.has_key() {
+            out.log(Note::warning(
+                "online in PLAINTEXT although a key is set; anyone on the wire can read and forge",
+            ));
+            self.trouble.get_or_insert(Failure::HandshakeRefused);
+            self.contact.handshake_at =
+                self.capabilities.has_aes().then_some(out.now + PLAINTEXT_RETRY);
+        } else {
+            self.trouble = None;
+        }
+        self.end_session(out, false);
+        self.go_online(out);
+    }
+
+    fn go_online(&mut self, out: &mut Outlet<P>) {
+        self.stage = Stage::Online;
+        self.pace.handle_connected(self.settings.announce_size);
+        self.settle_relocation(out);
+        if !core::mem::replace(&mut self.contact.is_up, true) {
+            out.notify(Notice::Online(true));
+        }
+    }
+
+    /// Starts a handshake on a link that is up, without telling the application unless it fails.
+    pub(super) fn renew_session(&mut self) {
+        self.counters.sessions_ended += u64::from(self.session.is_some());
+        (self.session, self.contact.handshake_at) = (None, None);
+        self.sqn = 0;
+        self.stage = Stage::challenge(KeyChoice::Own);
+    }
+
+    /// Goes straight to the handshake, since the reader has only just answered.
+    pub(super) fn handshake_again(&mut self, out: &mut Outlet<P>, choice: KeyChoice) {
+        self.take_down(out, Failure::LinkRestarted);
+        self.stage = Stage::challenge(choice);
+    }
+
+    /// Decides what an attempt without an answer leads to. Mostly that is a repeat.
+    pub(super) fn handle_no_answer(&mut self, out: &mut Outlet<P>) {
+        let Contact { misses, failed_attempts, heard_at, .. } = self.contact;
+        let offline_at =
+            heard_at.unwrap_or_default() + Duration::from_millis(self.settings.offline_after_ms);
+        let is_past_limit =
+            self.settings.retry_limit > 0 && failed_attempts > self.settings.retry_limit;
+        if self.begins_relocation(out) {
+            return;
+        }
+        match self.stage {
+            Stage::Identify => {
+                (self.exchange, self.sqn) = (None, 0);
+                self.try_other_line();
+                if self.is_silent() {
+                    self.report_trouble(
+                        out,
+                        self.trouble.filter(|_| out.now < offline_at).unwrap_or(Failure::Timeout),
+                    );
+                }
+            }
+            _ if is_past_limit || (out.now >= offline_at && self.is_silent()) => {
+                self.restart(out, Failure::Timeout)
+            }
+            Stage::Online => {}
+            _ if misses < STEP_ATTEMPTS => {}
+            Stage::Challenge { .. } => self.handle_ignored_challenge(out),
+            _ => self.restart(out, Failure::Timeout),
+        }
+    }
+
+    /// The reader has lost its place or its keys, or someone is pretending so.
+    pub(super) fn handle_link_refusal(&mut self, out: &mut Outlet<P>, why: Failure) {
+        let wants_security =
+            matches!(why, Failure::Nak(nak::SECURITY_REQUIRED)) && self.session.is_none();
+        self.restart_after(out, why, if wants_security { REFUSAL_PAUSE } else { Duration::ZERO });
+    }
+
+    pub(super) fn restart(&mut self, out: &mut Outlet<P>, why: Failure) {
+        self.restart_after(out, why, Duration::ZERO);
+    }
+
+    pub(super) fn restart_after(&mut self, out: &mut Outlet<P>, why: Failure, pause: Duration) {
+        self.report_trouble(out, why);
+        self.take_down(out, why);
+        self.stage = Stage::Identify;
+        // The first is at once. The pauses keep a forger or a broken reader from filling the bus.
+        let (first, longest) = RESTART_PAUSES;
+        let backoff = (first * ((1 << self.contact.restarts.min(8)) / 2)).min(longest);
+        self.contact.restarts = self.contact.restarts.saturating_add(1);
+        self.hold_until = out.now + pause.max(backoff);
+    }
+
+    fn report_trouble(&mut self, out: &mut Outlet<P>, why: Failure) {
+        if self.trouble.replace(why) != Some(why) {
+            out.notify(Notice::Trouble(why));
+        }
+    }
+
+    /// Fails what is under way, whose outcome is now unknown. The queue stays.
+    pub(super) fn take_down(&mut self, out: &mut Outlet<P>, why: Failure) {
+        let (was_up, exchange) = (core::mem::take(&mut self.contact.is_up), self.exchange.take());
+        self.announced = false;
+        let mut card_payload = None;
+        match exchange {
+            Some(Exchange { purpose: Purpose::Card(_), payload, .. }) => card_payload = payload,
+            Some(Exchange { payload: Some(payload), .. }) => out.complete(payload, Err(why)),
+            _ => {}
+        }
+        self.end_session(out, was_up);
+        self.end_operation(out, why);
+        self.drop_card_link(out, card_payload, why);
+        self.pace.abort_due = false;
+        self.sqn = 0;
+        if was_up {
+            out.notify(Notice::Online(false));
+        }
+    }
+
+    /// libosdp reports the end of a session on going offline even if there was none: `always`.
+    pub(super) fn end_session(&mut self, out: &mut Outlet<P>, always: bool) {
+        self.counters.sessions_ended += u64::from(self.session.is_some());
+        self.session = None;
+        let reported = self.contact.reported_session.take();
+        if always || reported.is_some() {
+            out.notify(Notice::Session {
+                active: false,
+                default_key: reported == Some(KeyKind::Default),
+            });
+        }
+    }
+}

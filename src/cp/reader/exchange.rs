@@ -1,0 +1,350 @@
+//! One command until its reply: repeats, BUSY, and which frames may count as that reply.
+
+use super::Reader;
+use super::connect::Stage;
+use super::smartcard::CardStep;
+use crate::cp::event::Outlet;
+use crate::link::{Failure, Note, Payload};
+use crate::time::{Duration, Instant};
+use crate::wire::codes::{command, nak, reply, scs};
+use crate::wire::frame::{self, SecurityBlock, next_sqn};
+use crate::wire::records::StatusKind;
+use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message};
+
+/// After this many attempts in a row without a reply, a reader is only probed.
+const SILENT_AFTER: u32 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// The step that the stage names.
+    Connect,
+    Poll,
+    /// ACURXSIZE or ABORT, whose refusal changes nothing.
+    Courtesy,
+    Command,
+    Part,
+    /// With this many bytes of the file.
+    File(usize),
+    Card(CardStep),
+}
+
+pub struct Exchange<P> {
+    pub purpose: Purpose,
+    pub code: u8,
+    /// The application's command, unless an operation holds it.
+    pub payload: Option<P>,
+    address: u8,
+    pub was_repeated: bool,
+    /// Some copy went unanswered, and its reply may yet come.
+    owed_a_reply: bool,
+    damage_reports: u32,
+    busy_since: Option<Instant>,
+    /// A doubted reply that has been heard once.
+    heard_once: Option<u64>,
+}
+
+/// How an attempt ended, when it brought no usable frame.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Attempt {
+    Unanswered,
+    Damaged,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Patience {
+    Learned,
+    Full,
+    /// The full time if the bus can spare it.
+    IfGranted,
+}
+
+/// What a frame from the right address amounts to.
+enum Verdict {
+    /// Not the answer; keep waiting.
+    Stray,
+    AskAgain,
+    Busy,
+    ReportedDamage,
+    Restart(Failure),
+    Answer,
+}
+
+/// The frame's place in an exchange, apart from its message.
+#[derive(Clone, Copy, Default)]
+pub struct Envelope<'a> {
+    pub block: Option<SecurityBlock<'a>>,
+    pub more: bool,
+    pub broadcast: bool,
+}
+
+impl<P: Payload> Reader<P> {
+    pub(super) fn begin(&mut self, purpose: Purpose, message: &Message) {
+        self.begin_in(Envelope::default(), purpose, message);
+    }
+
+    /// Builds the frame once. Repeats send the same bytes.
+    pub(super) fn begin_in(&mut self, envelope: Envelope, purpose: Purpose, message: &Message) {
+        let address =
+            if envelope.broadcast { CONFIGURATION_ADDRESS } else { self.tried_line().address };
+        let crc = !self.contact.uses_checksum || envelope.block.is_some() || self.session.is_some();
+        let header = Header { crc, more: envelope.more, ..Header::command(address, self.sqn) };
+        match &mut self.session {
+            Some((_, session)) => session.seal(&mut self.frame, header, message),
+            None => frame::emit(&mut self.frame, header, envelope.block, message),
+        }
+        self.exchange = Some(Exchange {
+            purpose,
+            code: message.code(),
+            payload: None,
+            address,
+            was_repeated: false,
+            owed_a_reply: false,
+            damage_reports: 0,
+            busy_since: None,
+            heard_once: None,
+        });
+    }
+
+    /// Gives the exchange just begun the command that it carries.
+    pub(super) fn carry(&mut self, payload: P) {
+        if let Some(exchange) = &mut self.exchange {
+            exchange.payload = Some(payload);
+        }
+    }
+
+    pub(in crate::cp) fn frame(&self) -> &[u8] {
+        &self.frame
+    }
+
+    pub(in crate::cp) fn frame_baud(&self) -> u32 {
+        self.tried_line().baud
+    }
+
+    pub(in crate::cp) fn handle_sent(&mut self, ends_at: Instant) {
+        self.counters.frames_sent += 1;
+        self.counters.repeats += u64::from(self.exchange.as_ref().is_some_and(|e| e.was_repeated));
+        self.contact.sent_by = ends_at;
+    }
+
+    pub(in crate::cp) fn expects(&self, address: u8) -> bool {
+        let asked = self.exchange.as_ref().map(|exchange| exchange.address);
+        asked.is_some_and(|asked| asked == address || asked == CONFIGURATION_ADDRESS)
+    }
+
+    pub(in crate::cp) fn was_ever_heard(&self) -> bool {
+        self.contact.heard_at.is_some()
+    }
+
+    pub(in crate::cp) fn is_silent(&self) -> bool {
+        self.contact.misses >= SILENT_AFTER || (self.contact.misses > 0 && !self.was_ever_heard())
+    }
+
+    pub(in crate::cp) fn is_answering(&self) -> bool {
+        self.was_ever_heard() && !self.is_silent() && self.is_enabled()
+    }
+
+    pub(in crate::cp) fn patience(&mut self, now: Instant) -> Patience {
+        if self.is_silent() || !self.was_ever_heard() {
+            return if self.timer.take_hint(now) { Patience::Full } else { Patience::IfGranted };
+        }
+        let is_poll =
+            self.exchange.as_ref().is_some_and(|exchange| exchange.purpose == Purpose::Poll);
+        // Work takes longer than a poll, and some readers would run a repeated command twice.
+        let is_fresh_work = !is_poll && self.contact.misses == 0;
+        let is_last_chance = self.contact.misses == SILENT_AFTER - 1;
+        if is_fresh_work || is_last_chance { Patience::Full } else { Patience::Learned }
+    }
+
+    pub(in crate::cp) fn watch_for_late_reply(&mut self, until: Instant) {
+        self.contact.watch_until = until;
+    }
+
+    pub(in crate::cp) fn handle_disturbance(&mut self, now: Instant) {
+        if now < self.contact.watch_until {
+            self.timer.handle_hint();
+        }
+    }
+
+    pub(in crate::cp) fn handle_late_reply(&mut self, began_at: Instant) {
+        self.counters.late_replies += 1;
+        if self.contact.misses > 0 {
+            self.timer.learn(began_at - self.contact.sent_by);
+            self.timer.handle_hint();
+        }
+    }
+
+    pub(in crate::cp) fn handle_failed_attempt(&mut self, out: &mut Outlet<P>, attempt: Attempt) {
+        let Some(exchange) = &mut self.exchange else { return };
+        exchange.was_repeated = true;
+        exchange.owed_a_reply |= attempt == Attempt::Unanswered;
+        self.counters.timeouts += u64::from(attempt == Attempt::Unanswered);
+        self.contact.last_was_damaged = attempt == Attempt::Damaged;
+        self.contact.failed_attempts += 1;
+        if attempt == Attempt::Unanswered
+            || self.contact.failed_attempts > self.settings.damage_retry_limit
+        {
+            self.contact.misses = self.contact.misses.saturating_add(1);
+        }
+        if self.is_silent() {
+            self.hold_until = out.now + Duration::from_millis(self.settings.probe_interval_ms);
+        }
+        self.handle_no_answer(out);
+    }
+
+    /// Says whether the attempt is over.
+    pub(in crate::cp) fn handle_reply(
+        &mut self,
+        out: &mut Outlet<P>,
+        frame: &Frame,
+        began_at: Instant,
+    ) -> bool {
+        self.counters.frames_received += 1;
+        let verdict = self.judge(out, frame);
+        if matches!(verdict, Verdict::Stray) {
+            self.counters.late_replies += 1;
+            return false;
+        }
+        self.counters.naks += u64::from(frame.code == reply::NAK);
+        self.timer.learn(began_at - self.contact.sent_by);
+        self.contact.handle_heard(out.now);
+        let Some(exchange) = &mut self.exchange else { return true };
+        match verdict {
+            Verdict::Stray => {}
+            Verdict::AskAgain => {
+                (exchange.heard_once, exchange.was_repeated) = (Some(frame.fingerprint()), true);
+                self.contact.last_was_damaged = true;
+            }
+            Verdict::Busy => self.handle_busy(out),
+            Verdict::ReportedDamage => self.handle_reported_damage(out),
+            Verdict::Restart(why) => {
+                if exchange.owed_a_reply && frame.security.is_none() {
+                    self.doubts.add(out.now, frame.header.sqn, frame.fingerprint());
+                }
+                self.handle_link_refusal(out, why);
+            }
+            Verdict::Answer => {
+                if exchange.owed_a_reply {
+                    self.doubts.add(out.now, self.sqn, frame.fingerprint());
+                }
+                self.contact.crc_works |= frame.header.crc && !self.contact.uses_checksum;
+                self.sqn = next_sqn(self.sqn);
+                if let Some(exchange) = self.exchange.take() {
+                    self.handle_answer(out, exchange, frame);
+                }
+            }
+        }
+        true
+    }
+
+    /// Leaves the clear DATA of an answer in `out.data`.
+    fn judge(&mut self, out: &mut Outlet<P>, frame: &Frame) -> Verdict {
+        let is_doubted = self.doubts.covers(out.now, frame.fingerprint());
+        if !frame.mac.is_empty() {
+            return self.judge_sealed(out, frame, is_doubted);
+        }
+        let Some(exchange) = &self.exchange else { return Verdict::Stray };
+        let nak_code = frame.data.first().copied().filter(|_| frame.code == reply::NAK);
+        let (sqn, is_current) = (frame.header.sqn, frame.header.sqn == self.sqn);
+        let is_handshake = matches!(frame.code, reply::CCRYPT | reply::RMAC_I);
+        out.data.clear();
+        out.data.extend_from_slice(frame.data);
+        match nak_code {
+            _ if frame.code == reply::BUSY && frame.data.is_empty() && !frame.header.more => {
+                Verdict::Busy
+            }
+            Some(nak::CHECK) => Verdict::ReportedDamage,
+            Some(nak::SEQUENCE) => Verdict::Restart(Failure::LinkRestarted),
+            // Only ever the answer to the pending step: a later one would rewind the MAC chain.
+            _ if is_handshake && !(is_current && self.stage.awaits(frame.code)) => Verdict::Stray,
+            Some(code) if self.session.is_some() && (is_current || sqn == 0) => {
+                Verdict::Restart(Failure::Nak(code))
+            }
+            _ if !is_current && sqn == 0 && !is_doubted && frame.code != reply::PDID => {
+                Verdict::Restart(Failure::LinkRestarted)
+            }
+            _ if !is_current => Verdict::Stray,
+            // Some readers switch keys first. It proves nothing, but the next handshake will.
+            _ if self.session.is_some()
+                && (exchange.code, frame.code) == (command::KEYSET, reply::ACK) =>
+            {
+                Verdict::Answer
+            }
+            _ if self.session.is_some() && is_doubted => Verdict::Stray,
+            _ if self.session.is_some() => Verdict::Restart(Failure::BadMac),
+            // A late copy comes once; the true answer comes each time it is asked for.
+            _ if is_doubted && exchange.heard_once != Some(frame.fingerprint()) => {
+                Verdict::AskAgain
+            }
+            _ => Verdict::Answer,
+        }
+    }
+
+    fn judge_sealed(&mut self, out: &mut Outlet<P>, frame: &Frame, is_doubted: bool) -> Verdict {
+        let is_current = frame.header.sqn == self.sqn;
+        // libosdp seals its sequence NAK, under the number that it expected.
+        let Some((_, session)) =
+            self.session.as_mut().filter(|_| is_current || frame.code == reply::NAK)
+        else {
+            return Verdict::Stray;
+        };
+        if session.open(frame, &mut out.data).is_err() {
+            if is_doubted || !is_current {
+                return Verdict::Stray;
+            }
+            self.counters.bad_macs += 1;
+            return Verdict::Restart(Failure::BadMac);
+        }
+        let is_encrypted = frame.security_kind().is_some_and(scs::is_encrypted);
+        // libosdp 4.0.0 leaves status reports unencrypted.
+        let may_be_clear = self.settings.security.allow_unencrypted_data
+            || StatusKind::of_report(frame.code).is_some();
+        if !is_current || (frame.code == reply::NAK && out.data.first() == Some(&nak::SEQUENCE)) {
+            Verdict::Restart(Failure::LinkRestarted)
+        } else if is_encrypted || may_be_clear || frame.data.is_empty() {
+            Verdict::Answer
+        } else {
+            out.log(
+                Note::warning("refused a reply whose data was not encrypted").with_code(frame.code),
+            );
+            Verdict::Restart(Failure::BadReply)
+        }
+    }
+
+    fn handle_busy(&mut self, out: &mut Outlet<P>) {
+        self.counters.busy_replies += 1;
+        let Some(exchange) = &mut self.exchange else { return };
+        let since = *exchange.busy_since.get_or_insert(out.now);
+        self.hold_until = out.now + Duration::from_millis(self.settings.busy_retry_ms);
+        if out.now >= since.after_limit(self.settings.busy_limit_ms) {
+            self.give_up(out, Failure::Busy);
+        }
+    }
+
+    fn handle_reported_damage(&mut self, out: &mut Outlet<P>) {
+        let Some(exchange) = &mut self.exchange else { return };
+        exchange.was_repeated = true;
+        exchange.damage_reports += 1;
+        self.contact.last_was_damaged = true;
+        let may_lack_crc = matches!(self.stage, Stage::Identify) && !self.contact.crc_works;
+        if may_lack_crc && exchange.damage_reports >= 2 {
+            self.contact.uses_checksum = !self.contact.uses_checksum;
+            self.exchange = None;
+            self.hold_until = out.now + Duration::from_millis(self.settings.busy_retry_ms);
+        } else if exchange.damage_reports > self.settings.damage_retry_limit {
+            // Some readers say this of a command that they dislike.
+            self.give_up(out, Failure::Nak(nak::CHECK));
+        }
+    }
+
+    /// Ends an exchange that the reader says it never took. Its number goes to a poll, which does
+    /// no harm if that was untrue.
+    fn give_up(&mut self, out: &mut Outlet<P>, why: Failure) {
+        let Some(exchange) = self.exchange.take() else { return };
+        if exchange.purpose == Purpose::Poll {
+            self.hold_until =
+                self.hold_until.max(out.now + Duration::from_millis(self.settings.busy_retry_ms));
+        }
+        self.pace.poll_first = true;
+        self.handle_refusal(out, exchange, why);
+    }
+}

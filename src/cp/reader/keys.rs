@@ -1,0 +1,228 @@
+//! Which key to try, what the policy allows when it fails, and the change of key.
+//!
+//! After KEYSET the reader may hold either key. Both are tried, for as long as it takes, and the
+//! command completes when an authenticated reply shows which.
+
+use super::Reader;
+use crate::cp::event::Outlet;
+use crate::link::{Failure, Note, Notice, Payload, Refusal, Security};
+use crate::secure::{Key, KeyKind};
+use crate::time::Instant;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyChoice {
+    /// The key of an undecided change.
+    New,
+    Own,
+    Default,
+}
+
+impl KeyChoice {
+    pub fn kind(self) -> KeyKind {
+        if self == Self::Default { KeyKind::Default } else { KeyKind::Own }
+    }
+}
+
+pub enum NextTry {
+    Key(KeyChoice),
+    Plaintext,
+    Nothing,
+}
+
+pub struct KeyRing<P> {
+    own: Option<Key>,
+    master: Option<Key>,
+    new: Option<Key>,
+    /// The KEYSET that sent `new`.
+    change: Option<P>,
+    session_on: KeyChoice,
+    /// It has had a session on its own key, so a weaker link is an attack or a replacement.
+    was_secure: bool,
+    was_just_enrolled: bool,
+    default_key_until: Instant,
+    /// Why the own key last failed, which says more than why the default key then did.
+    own_key_failure: Failure,
+    was_warned_of_weakness: bool,
+}
+
+impl<P: Payload> KeyRing<P> {
+    pub fn new(
+        now: Instant,
+        key: Option<Key>,
+        is_master: bool,
+        policy: &Security,
+    ) -> Result<Self, Refusal> {
+        if let Some(key) = &key {
+            policy.admit_key(key.as_bytes())?;
+        }
+        let (own, master) = if is_master { (None, key) } else { (key, None) };
+        let mut ring = Self {
+            own,
+            master,
+            new: None,
+            change: None,
+            session_on: KeyChoice::Own,
+            was_secure: false,
+            was_just_enrolled: false,
+            default_key_until: Instant::ZERO,
+            own_key_failure: Failure::WrongKey,
+            was_warned_of_weakness: false,
+        };
+        ring.apply_policy(now, &Security::STRICT, policy)?;
+        Ok(ring)
+    }
+
+    pub fn apply_policy(
+        &mut self,
+        now: Instant,
+        old: &Security,
+        new: &Security,
+    ) -> Result<(), Refusal> {
+        Refusal::BadKey.unless(!new.require_secure || self.has_key())?;
+        Refusal::Policy("a master key cannot be used under enforced security")
+            .unless(!new.require_secure || self.master.is_none())?;
+        if !new.allow_default_key {
+            self.default_key_until = Instant::ZERO;
+        } else if !old.allow_default_key || old.default_key_limit_ms != new.default_key_limit_ms {
+            self.default_key_until = now.after_limit(new.default_key_limit_ms);
+            // Under enforced security nothing but this request opens enrolment.
+            self.was_secure &= !new.require_secure;
+        }
+        Ok(())
+    }
+
+    pub fn has_key(&self) -> bool {
+        self.own.is_some() || self.master.is_some()
+    }
+
+    pub fn is_changing(&self) -> bool {
+        self.new.is_some()
+    }
+
+    pub fn forget_history(&mut self) {
+        self.was_secure = false;
+    }
+
+    pub fn take_held(&mut self) -> Option<P> {
+        self.new = None;
+        self.change.take()
+    }
+
+    fn may_fall_back(&self, policy: &Security) -> bool {
+        !self.is_changing()
+            && !self.was_just_enrolled
+            && (!self.was_secure || policy.allow_downgrade)
+    }
+
+    pub fn allows_plaintext(&self, policy: &Security) -> bool {
+        !policy.require_secure && self.may_fall_back(policy)
+    }
+
+    /// `None` for no handshake.
+    pub fn first_try(&self, policy: &Security, denies_aes: bool) -> Option<KeyChoice> {
+        let is_pointless = !self.has_key() || (denies_aes && self.allows_plaintext(policy));
+        (!is_pointless).then_some(if self.is_changing() { KeyChoice::New } else { KeyChoice::Own })
+    }
+
+    /// Gives the reason to report.
+    pub fn handle_failure(&mut self, failed: KeyChoice, why: Failure) -> Failure {
+        if failed != KeyChoice::Default {
+            self.own_key_failure = why;
+        }
+        self.own_key_failure
+    }
+
+    pub fn next_try(&mut self, now: Instant, failed: KeyChoice, policy: &Security) -> NextTry {
+        let may_enrol = self.may_fall_back(policy) && now < self.default_key_until;
+        let next = match failed {
+            KeyChoice::New => NextTry::Key(KeyChoice::Own),
+            KeyChoice::Own if may_enrol => NextTry::Key(KeyChoice::Default),
+            _ if self.allows_plaintext(policy) => NextTry::Plaintext,
+            _ => NextTry::Nothing,
+        };
+        // A reader that takes a key and does not keep it is enrolled again only after a pause.
+        self.was_just_enrolled = false;
+        next
+    }
+
+    pub fn key_for(&mut self, choice: KeyChoice, client_uid: [u8; 8]) -> Option<Key> {
+        if let Some(master) = &self.master {
+            self.own = Some(Key::derive(master, client_uid));
+        }
+        match choice {
+            KeyChoice::New => self.new.clone(),
+            KeyChoice::Own => self.own.clone(),
+            KeyChoice::Default => Some(Key::DEFAULT),
+        }
+    }
+
+    /// The key to send over the default key, if that is still allowed.
+    pub fn to_enrol(&self, now: Instant) -> Option<Key> {
+        self.own.clone().filter(|_| now < self.default_key_until)
+    }
+
+    pub fn handle_enrolled(&mut self) {
+        self.was_just_enrolled = true;
+    }
+
+    pub fn handle_session(
+        &mut self,
+        out: &mut Outlet<P>,
+        choice: KeyChoice,
+        policy: &mut Security,
+    ) {
+        self.session_on = choice;
+        if choice == KeyChoice::Default {
+            return out.log(Note::warning(
+                "enrolling over the default key: a listener learns this reader's key",
+            ));
+        }
+        self.was_secure = true;
+        if core::mem::take(&mut self.was_just_enrolled) {
+            out.notify(Notice::Enrolled);
+        }
+        if policy.require_secure {
+            (policy.allow_default_key, self.default_key_until) = (false, Instant::ZERO);
+        }
+        let key = if choice == KeyChoice::New { &self.new } else { &self.own };
+        if key.as_ref().is_some_and(Key::is_weak)
+            && !core::mem::replace(&mut self.was_warned_of_weakness, true)
+        {
+            out.log(Note::warning("this reader's key is easy to guess"));
+        }
+    }
+
+    pub fn begin_change(&mut self, key: Key, command: P) {
+        (self.new, self.change) = (Some(key), Some(command));
+        self.was_warned_of_weakness = false;
+    }
+
+    /// An authenticated reply has come, and KEYSET ended the session that it was sent in.
+    pub fn settle_change(&mut self, out: &mut Outlet<P>) {
+        let Some(command) = self.change.take() else { return };
+        let is_changed = self.session_on == KeyChoice::New;
+        if is_changed {
+            self.own.clone_from(&self.new);
+            (self.master, self.session_on) = (None, KeyChoice::Own);
+        }
+        self.new = None;
+        out.complete(command, if is_changed { Ok(()) } else { Err(Failure::Unchanged) });
+    }
+}
+
+impl<P: Payload> Reader<P> {
+    /// Replaces the key of a disabled reader. Nothing is sent.
+    pub fn replace_key(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
+        Refusal::WrongState("the reader must be disabled first").unless(self.is_at_rest())?;
+        Refusal::WrongState("the reader was set up without a key").unless(self.keys.has_key())?;
+        Refusal::Busy.unless(!self.has_key_change_outstanding())?;
+        self.keys.own = Some(self.settings.security.admit_key(bytes)?);
+        (self.keys.master, self.keys.was_warned_of_weakness) = (None, false);
+        Ok(())
+    }
+
+    pub(super) fn has_key_change_outstanding(&self) -> bool {
+        let is_keyset = |queued: &P| super::submit::is_keyset(queued, &self.settings);
+        self.keys.is_changing() || self.queue.waiting().any(is_keyset)
+    }
+}
