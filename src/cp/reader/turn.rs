@@ -93,13 +93,13 @@ impl<P: Payload> Reader<P> {
     }
 
     pub(super) fn has_sendable_command(&self) -> bool {
-        !self.queue.is_empty()
-            && !self.keys.is_changing()
-            && !self.is_in_legacy_message()
-            && !self.is_in_clear_transfer()
-            && !self.card_holds_queue()
-            && !(self.operation.is_some()
-                && self.queue.head().is_some_and(|head| self.needs_legacy_fragments(head)))
+        let Some(head) = self.queue.head() else { return false };
+        let must_wait = self.keys.is_changing()
+            || self.is_in_legacy_message()
+            || self.is_in_clear_transfer()
+            || self.card_holds_queue()
+            || (self.operation.is_some() && self.needs_legacy_fragments(head));
+        !must_wait
     }
 
     /// Whether it should go ahead of the ring.
