@@ -15,6 +15,7 @@ pub use bytes::{Bytes, Data, Text};
 pub use coupler::Coupler;
 pub use error::{Error, SlotError};
 pub use host::Host;
+pub use presence::Presence;
 pub use secure::Key;
 
 /// The most data that one message carries (2.2.1, 3.2.1).

@@ -2,7 +2,7 @@
 
 /// Remembers a swap or a short tap in constant space, however long nobody listens.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Presence {
+pub struct Presence {
     present: bool,
     unreported: u8,
 }

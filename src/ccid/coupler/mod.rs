@@ -265,6 +265,11 @@ impl Coupler {
         Some(self.connections.get(connection)?.link.unsent()).filter(|bytes| !bytes.is_empty())
     }
 
+    /// Whether a channel has yet to take some bytes.
+    pub fn has_unsent(&self) -> bool {
+        self.connections.iter().any(|connection| !connection.link.unsent().is_empty())
+    }
+
     pub fn handle_sent(&mut self, connection: usize, count: usize) {
         if let Some(connection) = self.connections.get_mut(connection) {
             connection.link.mark_sent(count);

@@ -131,6 +131,16 @@ impl Host {
         self.slots.get(usize::from(slot)).map_or(CardState::Absent, Slot::state)
     }
 
+    /// The ATR of the slot's card while it is connected.
+    pub fn atr(&self, slot: u8) -> Option<&[u8]> {
+        self.slots.get(usize::from(slot))?.atr().ok()
+    }
+
+    /// Whether the channel has yet to take some bytes.
+    pub fn has_unsent(&self) -> bool {
+        !self.link.unsent().is_empty()
+    }
+
     /// The key for the next authentication.
     pub fn set_key(&mut self, key: Key) -> Result<(), Error> {
         *self.config.key.as_mut().ok_or(Error::InvalidArgument)? = key;
