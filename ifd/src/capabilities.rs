@@ -33,11 +33,15 @@ pub fn get(lun: Dword, tag: Dword) -> Result<Vec<u8>, Code> {
         TAG_IFD_POLLING_THREAD_WITH_TIMEOUT => address(crate::wait_for_change as *const ()),
         TAG_IFD_STOP_POLLING_THREAD => address(crate::stop_waiting as *const ()),
         TAG_IFD_SLOTS_NUMBER => Ok(vec![crate::find(lun)?.0.slot_count]),
-        TAG_IFD_ATR | SCARD_ATTR_ATR_STRING => crate::find(lun).map(|(reader, slot)| reader.atr(slot)),
+        TAG_IFD_ATR | SCARD_ATTR_ATR_STRING => {
+            crate::find(lun).map(|(reader, slot)| reader.atr(slot))
+        }
         SCARD_ATTR_VENDOR_NAME => name(|identity| identity.vendor.as_str()),
         SCARD_ATTR_VENDOR_IFD_TYPE => name(|identity| identity.product.as_str()),
         SCARD_ATTR_VENDOR_IFD_SERIAL_NO => name(|identity| identity.serial_number.as_str()),
-        SCARD_ATTR_VENDOR_IFD_VERSION => Ok((u32::from(identity()?.version) << 16).to_ne_bytes().into()),
+        SCARD_ATTR_VENDOR_IFD_VERSION => {
+            Ok((u32::from(identity()?.version) << 16).to_ne_bytes().into())
+        }
         SCARD_ATTR_MAXINPUT => Ok((doorbus::ccid::MAX_DATA as u32).to_ne_bytes().into()),
         _ => Err(IFD_ERROR_TAG),
     }

@@ -43,8 +43,12 @@ impl Device {
                 "escape" => allows_escape = true,
                 "slots" => {
                     let (count, after) = rest.split_once(':').ok_or(USAGE)?;
-                    let count = count.parse().ok().filter(|&count| (1..=MAX_SLOTS).contains(&usize::from(count)));
-                    (slots, rest) = (Some(count.ok_or(format!("slots must be 1 to {MAX_SLOTS}"))?), after);
+                    let count = count
+                        .parse()
+                        .ok()
+                        .filter(|&count| (1..=MAX_SLOTS).contains(&usize::from(count)));
+                    (slots, rest) =
+                        (Some(count.ok_or(format!("slots must be 1 to {MAX_SLOTS}"))?), after);
                 }
                 "tcp" => break parse_tcp(rest).ok_or(USAGE)?,
                 "serial" => break parse_serial(rest).ok_or(USAGE)?,
@@ -58,13 +62,16 @@ impl Device {
 type Link = (Place, Mode, Option<String>);
 
 fn parse_tcp(text: &str) -> Option<Link> {
-    let keyed = |word: &str, mode| text.split_once(word).map(|(address, file)| (address, mode, Some(file)));
+    let keyed =
+        |word: &str, mode| text.split_once(word).map(|(address, file)| (address, mode, Some(file)));
     let (address, mode, key_file) = keyed(":secure:", Mode::TcpSecure)
         .or_else(|| keyed(":authenticated:", Mode::TcpAuthenticated))
         .or_else(|| Some((text.strip_suffix(":plain")?, Mode::TcpPlain, None)))?;
     let (host, port) = address.rsplit_once(':')?;
     let place = Place::Tcp { host: host.trim_matches(['[', ']']).into(), port: port.parse().ok()? };
-    key_file.is_none_or(|file| file.starts_with('/')).then(|| (place, mode, key_file.map(Into::into)))
+    key_file
+        .is_none_or(|file| file.starts_with('/'))
+        .then(|| (place, mode, key_file.map(Into::into)))
 }
 
 /// From the right, since the names under /dev/serial/by-path hold colons.
@@ -85,7 +92,8 @@ pub fn read_key(path: &str) -> Result<Key, String> {
     let file = File::open(path).map_err(unreadable)?;
     let mut contents = Zeroizing::new(Vec::with_capacity(MAX_KEY_FILE + 1));
     (&file).take(MAX_KEY_FILE as u64).read_to_end(&mut contents).map_err(unreadable)?;
-    let key = parse_key(&contents).ok_or(format!("{path} must hold 32 hex digits and nothing else"))?;
+    let key =
+        parse_key(&contents).ok_or(format!("{path} must hold 32 hex digits and nothing else"))?;
     if file.metadata().is_ok_and(|metadata| metadata.mode() & 0o004 != 0) {
         log(Priority::Error, format_args!("every user can read the key in {path}"));
     }
@@ -97,7 +105,8 @@ pub fn read_key(path: &str) -> Result<Key, String> {
 
 fn parse_key(contents: &[u8]) -> Option<Key> {
     let text = std::str::from_utf8(contents).ok()?.trim_start_matches('\u{feff}');
-    let mut digits = text.chars().filter(|c| !c.is_whitespace() && *c != ':').map(|c| c.to_digit(16));
+    let mut digits =
+        text.chars().filter(|c| !c.is_whitespace() && *c != ':').map(|c| c.to_digit(16));
     let mut key = Zeroizing::new([0; 16]);
     for byte in key.iter_mut() {
         *byte = (digits.next()?? << 4 | digits.next()??) as u8;
@@ -114,7 +123,10 @@ mod tests {
         let device = Device::parse("\"slots:2:escape:tcp:::1:3999:secure:/etc/a:plain\"").unwrap();
         let place = Place::Tcp { host: "::1".into(), port: 3999 };
         let key_file = Some("/etc/a:plain".into());
-        assert_eq!(device, Device { place, mode: Mode::TcpSecure, key_file, slots: Some(2), allows_escape: true });
+        assert_eq!(
+            device,
+            Device { place, mode: Mode::TcpSecure, key_file, slots: Some(2), allows_escape: true }
+        );
         let device = Device::parse("serial:/dev/usb-0:1.0:9600:half-duplex").unwrap();
         assert_eq!(device.place, Place::Serial { path: "/dev/usb-0:1.0".into(), baud: 9600 });
     }

@@ -42,8 +42,10 @@ fn find(lun: Dword) -> Result<(Arc<Reader>, u8), Code> {
 }
 
 fn open(lun: Dword, name: &str) -> Result<(), Code> {
-    let sibling = lock(&OPEN).range(lun & !0xFFFF..=lun | 0xFFFF).next().map(|(_, reader)| reader.clone());
-    let reader = sibling.map_or_else(|| Device::parse(name).and_then(Reader::open).map(Arc::new), Ok);
+    let sibling =
+        lock(&OPEN).range(lun & !0xFFFF..=lun | 0xFFFF).next().map(|(_, reader)| reader.clone());
+    let reader =
+        sibling.map_or_else(|| Device::parse(name).and_then(Reader::open).map(Arc::new), Ok);
     let reader = reader.map_err(|why| {
         // Not the name itself: someone may have put the key there instead of its file.
         log(Priority::Critical, format_args!("cannot open reader {}: {why}", lun >> 16));
@@ -91,7 +93,12 @@ pub extern "C" fn IFDHCloseChannel(lun: Dword) -> Code {
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn IFDHGetCapabilities(lun: Dword, tag: Dword, length: *mut Dword, value: *mut u8) -> Code {
+pub unsafe extern "C" fn IFDHGetCapabilities(
+    lun: Dword,
+    tag: Dword,
+    length: *mut Dword,
+    value: *mut u8,
+) -> Code {
     guarded(|| {
         // SAFETY: the header's contract.
         let out = unsafe { Output::sized_by(value, length) }?;
@@ -100,7 +107,12 @@ pub unsafe extern "C" fn IFDHGetCapabilities(lun: Dword, tag: Dword, length: *mu
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn IFDHSetCapabilities(lun: Dword, tag: Dword, _length: Dword, _value: *mut u8) -> Code {
+pub extern "C" fn IFDHSetCapabilities(
+    lun: Dword,
+    tag: Dword,
+    _length: Dword,
+    _value: *mut u8,
+) -> Code {
     guarded(|| capabilities::get(lun, tag).and(Err(IFD_ERROR_VALUE_READ_ONLY)))
 }
 
@@ -116,22 +128,33 @@ pub extern "C" fn IFDHSetProtocolParameters(
 ) -> Code {
     guarded(|| {
         find(lun)?;
-        if matches!(protocol, SCARD_PROTOCOL_T0 | SCARD_PROTOCOL_T1) { Ok(()) } else { Err(IFD_PROTOCOL_NOT_SUPPORTED) }
+        if matches!(protocol, SCARD_PROTOCOL_T0 | SCARD_PROTOCOL_T1) {
+            Ok(())
+        } else {
+            Err(IFD_PROTOCOL_NOT_SUPPORTED)
+        }
     })
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn IFDHPowerICC(lun: Dword, action: Dword, atr: *mut u8, atr_length: *mut Dword) -> Code {
+pub unsafe extern "C" fn IFDHPowerICC(
+    lun: Dword,
+    action: Dword,
+    atr: *mut u8,
+    atr_length: *mut Dword,
+) -> Code {
     guarded(|| {
         // SAFETY: the header's contract.
         let out = unsafe { Output::sized_by(atr, atr_length) };
         let (reader, slot) = find(lun)?;
         match action {
             IFD_POWER_DOWN => reader.call(slot, Request::Disconnect).map(drop).map_err(code_for),
-            IFD_POWER_UP | IFD_RESET => out?.write(&reader.call(slot, Request::Connect).map_err(|error| match error {
-                Error::NoCard | Error::Slot(_) | Error::BadReply => IFD_ERROR_POWER_ACTION,
-                _ => IFD_COMMUNICATION_ERROR,
-            })?),
+            IFD_POWER_UP | IFD_RESET => {
+                out?.write(&reader.call(slot, Request::Connect).map_err(|error| match error {
+                    Error::NoCard | Error::Slot(_) | Error::BadReply => IFD_ERROR_POWER_ACTION,
+                    _ => IFD_COMMUNICATION_ERROR,
+                })?)
+            }
             _ => Err(IFD_NOT_SUPPORTED),
         }
     })
@@ -149,7 +172,8 @@ pub unsafe extern "C" fn IFDHTransmitToICC(
 ) -> Code {
     guarded(|| {
         // SAFETY: the header's contract.
-        let (out, apdu) = unsafe { (Output::sized_by(response, response_length)?, input(apdu, apdu_length)?) };
+        let (out, apdu) =
+            unsafe { (Output::sized_by(response, response_length)?, input(apdu, apdu_length)?) };
         let (reader, slot) = find(lun)?;
         let response = reader.call(slot, Request::Transmit(apdu)).map_err(code_for)?;
         if !receive_pci.is_null() {
@@ -172,13 +196,15 @@ pub unsafe extern "C" fn IFDHControl(
 ) -> Code {
     guarded(|| {
         // SAFETY: the header's contract.
-        let (out, command) =
-            unsafe { (Output::new(answer, answer_room, answer_length)?, input(command, command_length)?) };
+        let (out, command) = unsafe {
+            (Output::new(answer, answer_room, answer_length)?, input(command, command_length)?)
+        };
         let (reader, slot) = find(lun)?;
         match control_code {
-            CM_IOCTL_GET_FEATURE_REQUEST if reader.allows_escape => {
-                out.write(&[[FEATURE_CCID_ESC_COMMAND, 4].as_slice(), &(IOCTL_ESCAPE as u32).to_be_bytes()].concat())
-            }
+            CM_IOCTL_GET_FEATURE_REQUEST if reader.allows_escape => out.write(
+                &[[FEATURE_CCID_ESC_COMMAND, 4].as_slice(), &(IOCTL_ESCAPE as u32).to_be_bytes()]
+                    .concat(),
+            ),
             CM_IOCTL_GET_FEATURE_REQUEST => Ok(()),
             IOCTL_ESCAPE if reader.allows_escape => {
                 out.write(&reader.call(slot, Request::Control(command)).map_err(code_for)?)
@@ -200,7 +226,10 @@ pub extern "C" fn IFDHICCPresence(lun: Dword) -> Code {
 extern "C" fn wait_for_change(lun: Dword, timeout_ms: c_int) -> Code {
     guarded(|| {
         let (reader, slot) = find(lun)?;
-        reader.slots().wait_for_change(slot, u64::try_from(timeout_ms).map_or(Duration::MAX, Duration::from_millis));
+        reader.slots().wait_for_change(
+            slot,
+            u64::try_from(timeout_ms).map_or(Duration::MAX, Duration::from_millis),
+        );
         Ok(())
     })
 }

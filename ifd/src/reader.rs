@@ -118,11 +118,13 @@ pub struct Reader {
 impl Reader {
     /// Makes one attempt to reach the coupler. It opens even so if that fails, and keeps trying.
     pub fn open(device: Device) -> Result<Self, String> {
-        let mut config = Config::new(device.mode, device.key_file.as_deref().map(read_key).transpose()?);
+        let mut config =
+            Config::new(device.mode, device.key_file.as_deref().map(read_key).transpose()?);
         let (label, line) = match device.place {
-            Place::Tcp { host, port } => {
-                (format!("{host}:{port}"), Tcp::client((&*host, port)).map(|line| Box::new(line) as Box<dyn Line>))
-            }
+            Place::Tcp { host, port } => (
+                format!("{host}:{port}"),
+                Tcp::client((&*host, port)).map(|line| Box::new(line) as Box<dyn Line>),
+            ),
             Place::Serial { path, baud } => {
                 config.baud = baud;
                 let line = Serial::open(SerialConfig::new(&path, baud));
@@ -136,12 +138,14 @@ impl Reader {
         let mut link = Link { host, line, label, slots: slots.clone(), origin, last_failure: None };
         // Its failure is logged as the link's.
         let _ = link.run(0, Request::Disconnect);
-        let slot_count = device.slots.or(link.host.identity().map(|identity| identity.slots)).unwrap_or(1);
+        let slot_count =
+            device.slots.or(link.host.identity().map(|identity| identity.slots)).unwrap_or(1);
 
         let link = Arc::new(Mutex::new(link));
         let (sender, closed) = mpsc::channel();
         let kept = link.clone();
-        let keeper = thread::Builder::new().name("doorbus-ifd".into()).spawn(move || keep(&kept, &closed));
+        let keeper =
+            thread::Builder::new().name("doorbus-ifd".into()).spawn(move || keep(&kept, &closed));
         let keeper = Some((sender, keeper.map_err(|error| format!("no thread: {error}"))?));
         Ok(Self { slot_count, allows_escape: device.allows_escape, link, slots, keeper })
     }

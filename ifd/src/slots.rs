@@ -47,7 +47,9 @@ impl Slots {
         let index = usize::from(slot);
         let mut slots = lock(&self.slots);
         slots[index].watched = true;
-        let is_quiet = |slots: &mut [Slot; MAX_SLOTS]| !slots[index].interrupted && !slots[index].actual.has_news();
+        let is_quiet = |slots: &mut [Slot; MAX_SLOTS]| {
+            !slots[index].interrupted && !slots[index].actual.has_news()
+        };
         if let Ok((mut slots, _)) = self.changed.wait_timeout_while(slots, limit, is_quiet) {
             slots[index].interrupted = false;
             slots[index].show_next_change();

@@ -2,6 +2,8 @@
 
 #[cfg(not(feature = "std"))]
 pub mod bare;
+#[cfg(feature = "ccid")]
+pub mod ccid;
 pub mod channel;
 pub mod clock;
 pub mod ctypes;

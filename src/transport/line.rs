@@ -43,7 +43,7 @@ pub(super) fn descriptor_of<T>(_source: &T) -> Option<Descriptor> {
 }
 
 #[cfg(unix)]
-fn wait_for_input(descriptor: Option<Descriptor>, limit: Duration) {
+pub fn wait_for_input(descriptor: Option<Descriptor>, limit: Duration) {
     // poll() passes over a negative descriptor, and then only sleeps.
     let mut wanted =
         libc::pollfd { fd: descriptor.unwrap_or(-1), events: libc::POLLIN, revents: 0 };
@@ -53,7 +53,7 @@ fn wait_for_input(descriptor: Option<Descriptor>, limit: Duration) {
 }
 
 #[cfg(not(unix))]
-fn wait_for_input(_descriptor: Option<Descriptor>, limit: Duration) {
+pub fn wait_for_input(_descriptor: Option<Descriptor>, limit: Duration) {
     std::thread::sleep(limit.min(Duration::from_millis(1)));
 }
 

@@ -153,6 +153,13 @@ impl Coupler {
         index
     }
 
+    /// Whether the number belongs to a connection.
+    pub fn is_in_use(&self, connection: usize) -> bool {
+        self.connections
+            .get(connection)
+            .is_some_and(|connection| !matches!(connection.state, State::Unused))
+    }
+
     pub fn handle_disconnect(&mut self, connection: usize) {
         if self.is_owner(connection) {
             self.end_session(Error::ConnectionLost);

@@ -13,6 +13,9 @@ pub const ABIS: &[(u8, Header)] = &[(4, Header { path: "osdp.h", sources: &["v4"
 /// Headers that go with either ABI. Each may use the types of those before it.
 pub const OWN: &[Header] = &[
     Header { path: "osdp_ext.h", sources: &["status.rs", "ext"] },
-    Header { path: "ccid.h", sources: &["ccid"] },
+    Header {
+        path: "ccid.h",
+        sources: &["ccid/common.rs", "ccid/error.rs", "ccid/host.rs", "ccid/host_calls.rs", "ccid"],
+    },
     Header { path: "osdp_bare.h", sources: &["bare.rs"] },
 ];
