@@ -63,9 +63,10 @@ pub(super) fn down() -> io::Error {
 
 /// Maps the result of a non-blocking read or write of `wanted` bytes to that of [`Line`].
 pub(super) fn progress(result: io::Result<usize>, wanted: usize) -> io::Result<usize> {
-    use io::ErrorKind::{Interrupted, UnexpectedEof, WouldBlock};
+    use io::ErrorKind::{ConnectionReset, Interrupted, WouldBlock};
     match result {
-        Ok(0) if wanted > 0 => Err(io::Error::new(UnexpectedEof, "the other end hung up")),
+        // A bare kind, since an error with words of its own would allocate during a refresh.
+        Ok(0) if wanted > 0 => Err(ConnectionReset.into()),
         Err(error) if matches!(error.kind(), WouldBlock | Interrupted) => Ok(0),
         other => other,
     }
