@@ -13,6 +13,10 @@
 
 #include "osdp.h"
 
+/// For `osdp_ext_discovery_config`: wait the full reply time at every address and speed. Otherwise
+/// the search ends with the first speed that has readers.
+#define OSDP_EXT_DISCOVERY_EXHAUSTIVE 1
+
 /// For `osdp_ext_open_serial`: the UART driver switches the transmitter (Linux's RS-485 mode).
 #define OSDP_EXT_SERIAL_RS485_KERNEL 1
 
@@ -21,6 +25,9 @@
 
 /// With either `OSDP_EXT_SERIAL_RS485_*` flag: the transmitter is on while RTS is not asserted.
 #define OSDP_EXT_SERIAL_INVERT_RTS 4
+
+/// The bytes that the longest Wiegand format fills.
+#define OSDP_EXT_WIEGAND_MAX_BYTES 5
 
 /// The result of a call in `osdp_ext.h` or `ccid.h`. Each failure is also logged, with detail.
 enum osdp_ext_status {
@@ -62,6 +69,78 @@ enum osdp_ext_status {
     OSDP_EXT_ERR_INTERNAL = -17,
 } OSDP_INT_ENUM;
 
+/// What a step of the search came to.
+enum osdp_ext_discovery_state {
+    /// Nothing new.
+    OSDP_EXT_DISCOVERY_SEARCHING = 0,
+    /// A reader answered. Go on for more, or end the search.
+    OSDP_EXT_DISCOVERY_FOUND = 1,
+    /// There is nothing left to try.
+    OSDP_EXT_DISCOVERY_DONE = 2,
+} OSDP_INT_ENUM;
+
+/// A layout of facility code, card number and parity bits.
+enum osdp_ext_wiegand_format {
+    /// For decoding: the format that the bit count implies, which for 37 bits is H10304.
+    OSDP_EXT_WIEGAND_BY_LENGTH = 0,
+    /// 26 bits: 8 of facility code, 16 of card number.
+    OSDP_EXT_WIEGAND_H10301 = 1,
+    /// 34 bits: 16 of facility code, 16 of card number.
+    OSDP_EXT_WIEGAND_H10306 = 2,
+    /// 35 bits: 12 of facility code, 20 of card number.
+    OSDP_EXT_WIEGAND_CORPORATE_1000 = 3,
+    /// 37 bits: 16 of facility code, 19 of card number.
+    OSDP_EXT_WIEGAND_H10304 = 4,
+    /// 37 bits: 35 of card number, and no facility code.
+    OSDP_EXT_WIEGAND_H10302 = 5,
+} OSDP_INT_ENUM;
+
+/// A search for readers. One thread at a time may use it.
+typedef struct osdp_ext_discovery_t osdp_ext_discovery_t;
+
+/// Switches the line to `baud_rate`, and returns 0 if it could. `data` is the channel's.
+typedef int (*osdp_ext_set_baud_fn_t)(void *data, uint32_t baud_rate);
+
+/// Where to search. All zeros is every address at the standard's six speeds.
+struct osdp_ext_discovery_config {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// 0, or `OSDP_EXT_DISCOVERY_EXHAUSTIVE`.
+    uint32_t flags;
+    /// The lowest address to try.
+    uint32_t first_address;
+    /// How many addresses to try; 0 for all up to 126.
+    uint32_t address_count;
+    /// Added to each wait for a reply, for a line behind a network.
+    uint32_t extra_wait_ms;
+    /// The length of `baud_rates`; 0 for the standard's speeds, the most used first.
+    uint32_t baud_rate_count;
+    /// The speeds to try, in this order. They are copied.
+    const uint32_t *baud_rates;
+    /// NULL for a ready serial channel, or if `baud_rates` is just the line's one speed.
+    osdp_ext_set_baud_fn_t set_baud;
+};
+
+/// The result of one step.
+struct osdp_ext_discovery_report {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// Each reader is found once.
+    enum osdp_ext_discovery_state state;
+    /// Of the reader found. 127 if it answers the configuration address and no other.
+    uint32_t address;
+    /// Of the reader found. The line is at this speed until the next step.
+    uint32_t baud_rate;
+    /// When the next step is due, unless bytes arrive first.
+    uint32_t wait_ms;
+    /// For a progress bar.
+    uint32_t probes_sent;
+    /// At most. It falls sharply at the first find.
+    uint32_t probes_left;
+    /// How often bytes came that were no frame. With no find, that hints at the wiring.
+    uint32_t noise;
+};
+
 /// The state of a ready channel.
 struct osdp_ext_channel_info {
     /// Set this to the struct's size.
@@ -74,9 +153,42 @@ struct osdp_ext_channel_info {
     uint32_t tcp_port;
 };
 
+/// What a Wiegand card says.
+struct osdp_ext_wiegand_card {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// Never `OSDP_EXT_WIEGAND_BY_LENGTH`.
+    enum osdp_ext_wiegand_format format;
+    /// The facility code, also called the site or company code.
+    uint64_t facility;
+    /// The card number.
+    uint64_t number;
+};
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+/// Starts a search for the addresses and baud rate of readers, the likely ones first.
+///
+/// The channel is only borrowed: it is never closed, and no context may use it meanwhile. The
+/// search polls each address, which restarts a reader's link and changes nothing else. It takes
+/// under ten seconds with readers on the line, and over three minutes to give up on an empty one.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_discovery_new(const struct osdp_channel *channel,
+                                            const struct osdp_ext_discovery_config *config,
+                                            osdp_ext_discovery_t **discovery);
+
+/// Does what is due, without blocking. Call it when bytes arrive or `wait_ms` has passed.
+///
+/// `OSDP_EXT_ERR_IO` means that the channel failed or refused a speed. The search may go on after
+/// it; a refused speed is then left out.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_discovery_step(osdp_ext_discovery_t *discovery,
+                                             struct osdp_ext_discovery_report *report);
+
+/// Ends a search. NULL is harmless. It is refused from inside the channel's own functions.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_discovery_free(osdp_ext_discovery_t *discovery);
 
 /// Opens a serial port at 8N1 and fills `channel` for a set-up call, which then owns it. To give up
 /// a channel that no set-up has seen, call `channel->close(channel->data)`.
@@ -123,6 +235,25 @@ enum osdp_ext_status osdp_ext_channel_get_info(const struct osdp_channel *channe
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_channel_set_baud(const struct osdp_channel *channel,
                                                uint32_t baud_rate);
+
+/// Reads the first `bits` bits of `data`, left-aligned as in a card read, and checks their parity.
+///
+/// Gives `OSDP_EXT_ERR_PARITY` for a misread card, and `OSDP_EXT_ERR_UNSUPPORTED` if `bits` is not
+/// the length of `format`.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_wiegand_decode(enum osdp_ext_wiegand_format format,
+                                             const uint8_t *data,
+                                             size_t data_len,
+                                             size_t bits,
+                                             struct osdp_ext_wiegand_card *card);
+
+/// Writes a card's bits with their parity to `data`, left-aligned, and their count to `bits`.
+/// `OSDP_EXT_WIEGAND_MAX_BYTES` is room for any format.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_wiegand_encode(const struct osdp_ext_wiegand_card *card,
+                                             uint8_t *data,
+                                             size_t data_len,
+                                             size_t *bits);
 
 #ifdef __cplusplus
 }  // extern "C"

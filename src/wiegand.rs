@@ -2,7 +2,6 @@
 //!
 //! Bits are left-aligned, as a RAW reply carries them: position 0 is the top bit of byte 0.
 
-use core::fmt;
 use core::ops::RangeInclusive;
 
 /// The bytes that the longest format fills.
@@ -171,15 +170,15 @@ impl Card {
     }
 }
 
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+impl Error {
+    pub const fn text(self) -> &'static str {
+        match self {
             Self::BitCount => "the bit count fits no Wiegand format",
             Self::ShortData => "the data is shorter than its bit count",
             Self::Parity => "the parity is wrong",
             Self::FacilityTooLarge => "the facility code is too large for the format",
             Self::NumberTooLarge => "the card number is too large for the format",
-        })
+        }
     }
 }
 

@@ -10,6 +10,7 @@
 //! at any time, between events too; what they ask for is done in a later tick.
 
 mod bus;
+pub mod discovery;
 mod doubts;
 mod event;
 mod reader;
