@@ -1,0 +1,131 @@
+//! What happens at the emulated readers, from standard input.
+
+use std::io::IsTerminal;
+use std::sync::mpsc::Receiver;
+
+use doorbus::link::OwnedMessage;
+use doorbus::time::Instant;
+use doorbus::wiegand::{Card, Format};
+use doorbus::wire::Reply;
+use doorbus::wire::records::StatusKind;
+
+use super::reader::{Device, Reader};
+use crate::values::{self, Hex};
+use crate::{describe, output, system};
+
+/// Past this many undelivered reports, a long script would see its cards go stale in the queue.
+const BACKLOG_LIMIT: usize = 8;
+const UNSPECIFIED_FORMAT: u8 = 0;
+const WIEGAND_FORMAT: u8 = 1;
+
+type Parsed<T> = Result<T, String>;
+
+pub struct Script {
+    lines: Receiver<(u64, String)>,
+    /// From a file or a pipe, lines wait for the panel. A person's happen when they are typed.
+    is_typed: bool,
+    held: Option<(u64, String)>,
+    resume_at: Instant,
+}
+
+impl Script {
+    pub fn from_stdin() -> Self {
+        let is_typed = std::io::stdin().is_terminal();
+        Self { lines: system::input_lines(), is_typed, held: None, resume_at: Instant::ZERO }
+    }
+
+    /// Acts on the next line, if its time has come.
+    pub fn play(&mut self, readers: &mut [Reader]) {
+        if system::now() < self.resume_at {
+            return;
+        }
+        let Some((number, line)) = self.held.take().or_else(|| self.lines.try_recv().ok()) else {
+            return;
+        };
+        match self.act(number, &line, readers) {
+            Ok(true) => {}
+            Ok(false) => self.held = Some((number, line)),
+            Err(reason) => output::warn(format_args!("line {number}: {reason}")),
+        }
+    }
+
+    /// False if the line has to wait.
+    fn act(&mut self, number: u64, line: &str, readers: &mut [Reader]) -> Parsed<bool> {
+        let mut words: Vec<&str> = line.split_whitespace().collect();
+        if words.first().is_none_or(|word| word.starts_with('#')) {
+            return Ok(true);
+        }
+        let address = words[0].strip_prefix('@').map(values::own_address).transpose()?;
+        words.drain(..usize::from(address.is_some()));
+        let is_meant =
+            |reader: &&mut Reader| address.is_none_or(|at| at == reader.pd.line_settings().address);
+        let reader = readers.iter_mut().find(is_meant).ok_or("no reader has that address")?;
+        if !self.is_typed && (!reader.was_ready || reader.waiting >= BACKLOG_LIMIT) {
+            return Ok(false);
+        }
+        let verb = words.first().map(|verb| verb.to_ascii_lowercase()).unwrap_or_default();
+        let rest = words.get(1..).unwrap_or_default();
+        if let ("wait", [seconds]) = (verb.as_str(), rest) {
+            self.resume_at = system::now() + values::seconds(seconds)?;
+            return Ok(true);
+        }
+        let message = OwnedMessage { tag: number, ..report(&verb, rest, &mut reader.device)? };
+        reader.pd.submit(system::now(), message).map_err(|refusal| refusal.text())?;
+        reader.waiting += 1;
+        Ok(true)
+    }
+}
+
+/// Errors quote nothing of the line, which may hold a PIN.
+fn report(verb: &str, words: &[&str], device: &mut Device) -> Parsed<OwnedMessage> {
+    let owned = |reply: Reply<'_>| Ok(OwnedMessage::new(&reply.encode(), 0));
+    let status = |kind: StatusKind, device: &Device| {
+        owned(Reply::Status { kind, states: &device.states(kind) })
+    };
+    match (verb, words) {
+        ("card", [facility, number, bits @ ..]) if bits.len() <= 1 => {
+            let format = Format::with_bits(bits.first().map_or(Ok(26), |bits| decimal(bits))?);
+            let format = format.ok_or("the Wiegand formats have 26, 34, 35 or 37 bits")?;
+            let card = Card { format, facility: decimal(facility)?, number: decimal(number)? };
+            let (data, bits) = (card.encode().map_err(|error| error.text())?, format.bits());
+            let data = &data[..bits.div_ceil(8)];
+            owned(Reply::RawCard { reader: 0, format: WIEGAND_FORMAT, bits: bits as u16, data })
+        }
+        ("raw", [hex, bits @ ..]) if bits.len() <= 1 => {
+            let Hex(data) =
+                values::hex_of_length(hex, 1..=128).or(Err("1 to 128 bytes of hex are needed"))?;
+            let bits: u16 = bits.first().map_or(Ok(8 * data.len() as u16), |bits| decimal(bits))?;
+            if usize::from(bits).div_ceil(8) != data.len() {
+                return Err(format!("{bits} bits do not make {} bytes", data.len()));
+            }
+            owned(Reply::RawCard { reader: 0, format: UNSPECIFIED_FORMAT, bits, data: &data })
+        }
+        ("keys", [labels]) if labels.len() <= 64 && labels.is_ascii() => {
+            let keys: Vec<u8> = labels.bytes().map(describe::key_code).collect();
+            owned(Reply::Keys { reader: 0, keys: &keys })
+        }
+        ("tamper", [state]) => {
+            device.tamper = is_on(state)?;
+            status(StatusKind::Local, device)
+        }
+        ("input", [number, state]) => {
+            let input =
+                device.inputs.get_mut(decimal::<usize>(number)?).ok_or("the inputs are 0 and 1")?;
+            *input = is_on(state)?.into();
+            status(StatusKind::Inputs, device)
+        }
+        _ => Err("not understood; `doorbus emulate --help` lists what a line can be".to_owned()),
+    }
+}
+
+fn decimal<T: std::str::FromStr>(word: &str) -> Parsed<T> {
+    word.parse().or(Err("a number is not decimal, or is too large".to_owned()))
+}
+
+fn is_on(word: &str) -> Parsed<bool> {
+    match word.to_ascii_lowercase().as_str() {
+        "on" => Ok(true),
+        "off" => Ok(false),
+        _ => Err("the state is `on` or `off`".to_owned()),
+    }
+}

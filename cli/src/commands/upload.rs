@@ -1,0 +1,149 @@
+use std::path::PathBuf;
+
+use doorbus::link::{
+    Failure as Why, Notice, Outcome, OwnedMessage, Role, TransferKind, TransferOutcome,
+    TransferStage,
+};
+use doorbus::time::Duration;
+use doorbus::wire::Command;
+
+use crate::failure::{Exit, Failure, Result};
+use crate::output::{self, Style, Tone};
+use crate::panel::{News, Panel, ReaderArgs};
+use crate::{describe, system};
+
+const PROGRESS_BAR: &str =
+    "{wide_bar} {percent:>3}% {bytes}/{total_bytes} {bytes_per_sec} {eta} left";
+/// How often `--json` gets a line in place of the bar.
+const PROGRESS_PACE: Duration = Duration::from_secs(1);
+
+/// Send a file, such as firmware, to a reader
+///
+/// Ctrl-C tells the reader to abort the transfer.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  doorbus upload /dev/ttyUSB0 firmware.bin -b 115200 -a 0 -k door.key"
+)]
+pub struct Args {
+    /// The OSDP file type; 1 is an opaque file, as firmware mostly is
+    #[arg(long, default_value = "1", value_name = "NUMBER")]
+    file_type: u8,
+    #[command(flatten)]
+    reader: ReaderArgs,
+    /// The file to send
+    #[arg(help_heading = None)]
+    file: PathBuf,
+}
+
+/// How far a transfer got, and how it ended.
+struct Ending {
+    sent: u32,
+    verdict: TransferOutcome,
+    outcome: Outcome,
+}
+
+impl Args {
+    pub fn run(self, style: Style) -> Result {
+        let (file, size) = self.read()?;
+        system::catch_signals()?;
+        let panel = &mut self.reader.connect(style)?;
+        let check = describe::FILE_CHECK.checksum(&file);
+        panel.file = file;
+        panel.submit(OwnedMessage::of_role(Role::File { file_type: self.file_type, size }, 0))?;
+        let began_at = system::now();
+        let Ending { sent, verdict, outcome } = transfer(panel, size, style)?;
+        let took = system::now() - began_at;
+        let address = panel.address(0);
+        if let Err(why) = outcome {
+            // The ABORT goes before any other command, so this answer shows that it has gone.
+            if panel.first_reader()?.is_online() {
+                panel.request(&Command::Poll).map(drop)?;
+            }
+            return Err(explain(panel, why, verdict, &format!("after {sent} of {size} bytes")));
+        }
+        style.result("uploaded", Tone::Good, |fields| {
+            fields
+                .number("address", address)
+                .number("bytes", size)
+                .hex("crc32", &check.to_be_bytes());
+            fields.number("time_ms", took.as_millis()).number("bytes_per_second", rate(size, took));
+            fields.flag("rebooting", verdict == TransferOutcome::Rebooting);
+        })
+    }
+
+    /// All of it now, so that a build that rewrites the file cannot mix two versions.
+    fn read(&self) -> Result<(Vec<u8>, u32)> {
+        let cannot_read = |error| Failure::file("read", &self.file, &error);
+        let unfit = || {
+            Failure::new(
+                Exit::File,
+                format!("{} is not a file of 1 byte to 4 GiB", self.file.display()),
+            )
+        };
+        let fitting =
+            |length: u64| u32::try_from(length).ok().filter(|size| *size > 0).ok_or_else(unfit);
+        fitting(self.file.metadata().map_err(cannot_read)?.len())?;
+        let file = std::fs::read(&self.file).map_err(cannot_read)?;
+        fitting(file.len() as u64).map(|size| (file, size))
+    }
+}
+
+fn transfer(panel: &mut Panel, size: u32, style: Style) -> Result<Ending> {
+    let bar = output::progress_bar(size.into(), PROGRESS_BAR);
+    let (began_at, mut sent, mut verdict) = (system::now(), 0, TransferOutcome::Aborted);
+    let mut progress_at = began_at;
+    loop {
+        if system::stop_requested() {
+            // It fails only if the transfer has just ended, and then the completion is on its way.
+            let _ = panel.first_reader()?.cancel(TransferKind::File);
+        }
+        match panel.turn()? {
+            Some(News::Completed(outcome)) => return Ok(Ending { sent, verdict, outcome }),
+            Some(News::Reply { reader, code, data, .. }) => {
+                bar.suspend(|| panel.print_report(reader, code, &data))?
+            }
+            Some(News::Notice { notice: Notice::Transfer(transfer, stage), .. }) => {
+                sent = transfer.offset;
+                bar.set_position(sent.into());
+                if let TransferStage::Done(done) = stage {
+                    verdict = done;
+                }
+            }
+            _ if style == Style::Json && sent > 0 && system::now() >= progress_at => {
+                progress_at = system::now() + PROGRESS_PACE;
+                let rate = rate(sent, system::now() - began_at);
+                bar.suspend(|| {
+                    style.result("progress", Tone::Plain, |fields| {
+                        fields
+                            .number("sent", sent)
+                            .number("bytes", size)
+                            .number("bytes_per_second", rate);
+                        fields.number("seconds_left", u64::from(size - sent).div_ceil(rate.max(1)));
+                    })
+                })?;
+            }
+            _ => {}
+        }
+    }
+}
+
+fn rate(bytes: u32, took: Duration) -> u64 {
+    u64::from(bytes) * 1_000_000 / took.as_micros().max(1)
+}
+
+fn explain(panel: &Panel, why: Why, verdict: TransferOutcome, how_far: &str) -> Failure {
+    let refused = |what: &str| {
+        Failure::new(Exit::Refused, format!("reader {} {what} {how_far}", panel.address(0)))
+            .hint("check that the file is for this model, and --file-type")
+    };
+    match (why, verdict) {
+        (Why::Cancelled, _) => Failure::new(Exit::Interrupted, format!("cancelled {how_far}")),
+        (Why::DeviceError, TransferOutcome::Unrecognized) => refused("did not recognize the file"),
+        (Why::DeviceError, TransferOutcome::Invalid) => refused("found the file malformed"),
+        (Why::DeviceError | Why::Nak(_), _) => refused("refused the file"),
+        _ => {
+            let failure = panel.explain(0, why);
+            Failure { message: format!("{failure}, {how_far}"), ..failure }
+        }
+    }
+}

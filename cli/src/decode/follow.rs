@@ -1,0 +1,134 @@
+//! Pairs replies with commands, to see retries and late replies.
+
+use std::time::Duration;
+
+use doorbus::secure::Key;
+use doorbus::wire::codes::reply;
+use doorbus::wire::{CONFIGURATION_ADDRESS, Frame, Header, Reply};
+
+use super::channel::{Channel, Opened};
+use super::flags::{Flag, Flags};
+use super::split::Span;
+
+/// From the end of a command to the start of its reply (IEC 60839-11-5).
+const REPLY_DEADLINE: Duration = Duration::from_millis(200);
+
+/// What the frames before it say about a frame.
+pub struct Insight<'a> {
+    pub opened: &'a Opened,
+    pub flags: Flags,
+    /// For a reply, the time since its command.
+    pub delay: Option<Duration>,
+}
+
+pub struct Follower {
+    keys: Vec<Key>,
+    baud: u32,
+    /// By address.
+    links: Vec<Link>,
+    /// The address of the last command on the bus.
+    addressed: Option<u8>,
+    /// A COM reply moved a reader from one address to another.
+    moved: Option<(u8, u8)>,
+}
+
+#[derive(Default)]
+struct Link {
+    channel: Channel,
+    command: Seen,
+    reply: Seen,
+    command_sqn: Option<u8>,
+    command_ended: Option<Duration>,
+}
+
+/// A frame sent again cannot be opened again, since the MAC chain has moved on.
+#[derive(Default)]
+struct Seen {
+    bytes: Vec<u8>,
+    opened: Opened,
+}
+
+impl Follower {
+    /// `baud` is needed to allow for the time that frames take on the wire.
+    pub fn new(keys: Vec<Key>, baud: u32) -> Self {
+        let links = (0..=CONFIGURATION_ADDRESS).map(|_| Link::default()).collect();
+        Self { keys, baud, links, addressed: None, moved: None }
+    }
+
+    pub fn follow(&mut self, frame: &Frame<'_>, span: Span) -> Insight<'_> {
+        if frame.header.is_reply { self.reply(frame, span) } else { self.command(frame, span) }
+    }
+
+    /// The next reply may answer a command that was damaged for us alone, so it is not late.
+    pub fn note_damage(&mut self) {
+        self.addressed = None;
+    }
+
+    fn command(&mut self, frame: &Frame<'_>, span: Span) -> Insight<'_> {
+        let Header { address, sqn, .. } = frame.header;
+        if let Some((from, to)) = self.moved.take_if(|(_, to)| *to == address) {
+            self.links.swap(from.into(), to.into());
+        }
+        self.addressed = Some(address);
+        let link = &mut self.links[usize::from(address)];
+        // SQN 0 starts afresh, so once answered it is no retry.
+        let is_retry = link.command.bytes == frame.bytes && (sqn != 0 || !link.was_answered());
+        if !is_retry {
+            link.command.open(&mut link.channel, frame, &self.keys);
+            link.reply.bytes.clear();
+        }
+        (link.command_sqn, link.command_ended) = (Some(sqn), span.end_time);
+        let mut flags = link.command.opened.flags;
+        flags.set(Flag::Retry, is_retry);
+        Insight { opened: &link.command.opened, flags, delay: None }
+    }
+
+    fn reply(&mut self, frame: &Frame<'_>, span: Span) -> Insight<'_> {
+        let Header { address, sqn, .. } = frame.header;
+        let link = &mut self.links[usize::from(address)];
+        let is_repeat = link.reply.bytes == frame.bytes;
+        if !is_repeat {
+            link.reply.open(&mut link.channel, frame, &self.keys);
+        }
+        let opened = &link.reply.opened;
+        if frame.code == reply::COM
+            && let (true, Ok(Reply::Line(line))) =
+                (opened.readable, Reply::parse(frame.code, &opened.data))
+            && line.is_usable()
+        {
+            self.moved = Some((address, line.address));
+        }
+
+        let awaited = self.addressed.filter(|to| *to != CONFIGURATION_ADDRESS);
+        // BUSY and a NAK of the sequence bear numbers of their own.
+        let numbered = !matches!(frame.code, reply::BUSY | reply::NAK) && sqn != 0;
+        let outdated = numbered && link.command_sqn.is_some_and(|asked| asked != sqn);
+        let overtaken = awaited.is_some_and(|to| to != address || outdated);
+        let delay = link.command_ended.filter(|_| self.addressed.is_some() && !outdated);
+        let delay = span.start.time.zip(delay).and_then(|(now, asked)| now.checked_sub(asked));
+        // Loggers stamp a frame at its start or its end, so both frames may lie inside the delay.
+        let bits = 10 * (link.command.bytes.len() + frame.bytes.len()) as u64;
+        let slow = delay.is_some_and(|delay| {
+            delay > REPLY_DEADLINE + Duration::from_secs(bits) / self.baud.max(1)
+        });
+
+        let mut flags = opened.flags;
+        flags.set(Flag::Repeat, is_repeat && numbered);
+        flags.set(Flag::Late, link.command_sqn.is_some() && (overtaken || slow));
+        Insight { opened, flags, delay }
+    }
+}
+
+impl Link {
+    fn was_answered(&self) -> bool {
+        Frame::parse(&self.reply.bytes).is_ok_and(|frame| frame.code != reply::BUSY)
+    }
+}
+
+impl Seen {
+    fn open(&mut self, channel: &mut Channel, frame: &Frame<'_>, keys: &[Key]) {
+        self.bytes.clear();
+        self.bytes.extend_from_slice(frame.bytes);
+        channel.open(frame, keys, &mut self.opened);
+    }
+}

@@ -1,0 +1,197 @@
+//! One frame as one line.
+
+use std::time::Duration;
+
+use doorbus::wire::codes::{command, reply, scs};
+use doorbus::wire::frame::SecurityBlock;
+use doorbus::wire::message::Cursor;
+use doorbus::wire::records::{PartHeader, record_len};
+use doorbus::wire::{Command, Header, Malformed, Reply};
+
+use super::channel::KeySource;
+use super::flags::{Flag, Flags};
+use crate::capture::Origin;
+use crate::describe;
+use crate::output::{Fields, Style, Tone, append_time_of_day};
+
+pub struct Entry<'a> {
+    pub number: u64,
+    pub origin: Origin,
+    pub header: Header,
+    pub security: Option<SecurityBlock<'a>>,
+    pub code: u8,
+    /// SOM through the check code.
+    pub bytes: &'a [u8],
+    /// The clear DATA, if we have it.
+    pub data: Option<&'a [u8]>,
+    pub key: Option<KeySource>,
+    pub delay: Option<Duration>,
+    pub flags: Flags,
+}
+
+impl Entry<'_> {
+    /// Appends the line, and raises `Malformed` if DATA does not fit its code.
+    pub fn render(&mut self, out: &mut Vec<u8>, style: Style) {
+        if style == Style::Json { self.json(out) } else { self.text(out, style) }
+    }
+
+    /// A POLL or an ACK with nothing amiss.
+    pub fn is_idle(&self) -> bool {
+        let idle_code = if self.header.is_reply { reply::ACK } else { command::POLL };
+        self.code == idle_code && self.flags == Flags::default() && self.data == Some(&[])
+    }
+
+    fn json(&mut self, out: &mut Vec<u8>) {
+        out.push(b'{');
+        let fields = &mut Fields::new(out, Style::Json);
+        let (unit, place) = self.origin.place.parts();
+        fields.number("frame", self.number).number(unit, place);
+        if let Some(time) = self.origin.time {
+            fields.seconds("time", time);
+        }
+        fields.number("address", self.header.address);
+        fields.word("direction", if self.header.is_reply { "reply" } else { "command" });
+        fields.number("sqn", self.header.sqn).word("security", self.security_word());
+        fields.number("code", self.code).word("name", self.name());
+        fields.word("check", if self.header.crc { "crc" } else { "checksum" });
+        if let Some(key) = self.key {
+            fields.word("key", key.name());
+        }
+        if let Some(delay) = self.delay {
+            fields.number("delay_ms", delay.as_millis());
+        }
+        if !self.shows_a_key(self.security.is_some_and(|block| scs::is_encrypted(block.kind))) {
+            fields.hex("bytes", self.bytes);
+        }
+        if let Some(data) = self.data.filter(|_| !self.shows_a_key(false)) {
+            fields.hex("data", data);
+        }
+        fields.object("fields", |fields| self.contents(fields));
+        fields.words("flags", self.flags.names());
+        out.extend_from_slice(b"}\n");
+    }
+
+    fn text(&mut self, out: &mut Vec<u8>, style: Style) {
+        append_padded(out, self.number, 4);
+        if let Some(time) = self.origin.time {
+            append_time_of_day(out, time);
+        }
+        out.extend_from_slice(if self.header.is_reply { b"PD>CP " } else { b"CP>PD " });
+        append_padded(out, self.header.address.into(), 3);
+        out.extend_from_slice(&[b's', b'q', b'n', b'=', b'0' + self.header.sqn, b' ']);
+        let security = self.security_word();
+        out.extend_from_slice(security.as_bytes());
+        out.extend_from_slice(&b"          "[security.len()..]);
+        style.paint(out, Tone::Plain, self.name());
+
+        let fields = &mut Fields::new(out, style);
+        if self.name() == "UNKNOWN" {
+            fields.hex("code", &[self.code]);
+        }
+        self.contents(fields);
+        if self.data.is_none() && !self.shows_a_key(false) {
+            fields.hex("bytes", self.bytes);
+        }
+        if let Some(key) = self.key.filter(|_| security == "handshake") {
+            fields.word("key", key.name());
+        }
+        if !self.header.crc {
+            fields.word("check", "checksum");
+        }
+        if let Some(delay) = self.delay.filter(|_| self.flags.has(Flag::Late)) {
+            fields.number("delay_ms", delay.as_millis());
+        }
+        for flag in self.flags.names() {
+            out.extend_from_slice(b" !");
+            style.paint(out, Tone::Bad, flag);
+        }
+        out.push(b'\n');
+    }
+
+    fn name(&self) -> &'static str {
+        describe::name(self.header.is_reply, self.code)
+    }
+
+    fn security_word(&self) -> &'static str {
+        match self.security.map(|block| block.kind) {
+            None => "clear",
+            Some(scs::CHALLENGE..=scs::INITIAL_MAC) => "handshake",
+            Some(kind) if scs::is_encrypted(kind) => "encrypted",
+            Some(kind) if scs::has_mac(kind) => "mac",
+            Some(_) => "unknown",
+        }
+    }
+
+    fn shows_a_key(&self, encrypted: bool) -> bool {
+        !self.header.is_reply && self.code == command::KEYSET && !encrypted
+    }
+
+    fn contents(&mut self, fields: &mut Fields<'_>) {
+        if let Some(block) = self.security.filter(|block| !block.data.is_empty()) {
+            fields.hex("block", &[block.kind]).hex("block_data", block.data);
+        }
+        let Some(data) = self.data else { return };
+        let described = if self.header.more {
+            fields.flag("more", true).hex("data", if self.shows_a_key(false) { &[] } else { data });
+            Ok(())
+        } else {
+            message(fields, self.header.is_reply, self.code, data)
+        };
+        if described.is_err() && !self.shows_a_key(false) {
+            fields.hex("data", data);
+        }
+        self.flags.set(Flag::Malformed, described.is_err());
+    }
+}
+
+/// A right-aligned number and a space.
+fn append_padded(out: &mut Vec<u8>, number: u64, width: usize) {
+    let mut digits = itoa::Buffer::new();
+    let digits = digits.format(number);
+    out.resize(out.len() + width.saturating_sub(digits.len()), b' ');
+    out.extend_from_slice(digits.as_bytes());
+    out.push(b' ');
+}
+
+fn message(
+    fields: &mut Fields<'_>,
+    is_reply: bool,
+    code: u8,
+    data: &[u8],
+) -> Result<(), Malformed> {
+    match (is_reply, code) {
+        (false, command::GENAUTH | command::CRAUTH)
+        | (true, reply::PIVDATAR | reply::GENAUTHR | reply::CRAUTHR | reply::EXT_PDID) => {
+            return part(fields, is_reply, code, data);
+        }
+        (false, _) if record_len(code).is_some() => {
+            Command::each(code, data).try_for_each(|record| record.map(drop))?;
+            fields.objects("records", Command::each(code, data).flatten(), |fields, record| {
+                describe::command(fields, &record);
+            });
+        }
+        _ => whole(fields, is_reply, code, data)?,
+    }
+    Ok(())
+}
+
+fn whole(fields: &mut Fields<'_>, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
+    if is_reply {
+        describe::reply(fields, &Reply::parse(code, data)?);
+    } else {
+        describe::command(fields, &Command::parse(code, data)?);
+    }
+    Ok(())
+}
+
+/// One fragment of a multi-part message. The first has the message's own fields.
+fn part(fields: &mut Fields<'_>, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
+    let mut cursor = Cursor(data);
+    let header = PartHeader::parse(&mut cursor)?;
+    fields.number("total", header.total).number("offset", header.offset);
+    fields.number("length", header.len);
+    if header.offset != 0 || whole(fields, is_reply, code, cursor.0).is_err() {
+        fields.hex("data", cursor.0);
+    }
+    Ok(())
+}

@@ -1,0 +1,251 @@
+//! Opens what the user called PORT, and says what to try if that fails.
+
+#[cfg(unix)]
+mod pty;
+
+use std::io::{self, ErrorKind};
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::{Path, PathBuf};
+
+use doorbus::time::{Duration, Instant};
+use doorbus::transport::Line;
+use doorbus::transport::serial::{Direction, Serial, SerialConfig};
+use doorbus::transport::tcp::Tcp;
+
+use crate::failure::{Exit, Failure, Result};
+use crate::output::{self, Style, Tone};
+use crate::system;
+
+const TCP_SCHEME: &str = "tcp://";
+const CONNECT_LIMIT: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Rs485 {
+    /// The adapter, as on nearly all USB ones
+    Auto,
+    /// The UART driver, in Linux's RS-485 mode
+    Kernel,
+    /// This program, through RTS
+    Rts,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "RS-485")]
+pub struct Wiring {
+    /// What switches the transmitter on
+    #[arg(long, value_enum, value_name = "HOW", default_value = "auto")]
+    rs485: Rs485,
+    /// The transmitter is on while RTS is not asserted
+    #[arg(long)]
+    invert_rts: bool,
+}
+
+#[derive(clap::Args)]
+pub struct PortArgs {
+    /// A serial device, or tcp://host:port
+    #[arg(value_name = "PORT", value_hint = clap::ValueHint::FilePath)]
+    pub name: String,
+    #[command(flatten)]
+    wiring: Wiring,
+}
+
+/// Where an emulator serves.
+#[derive(clap::Args)]
+pub struct ServeArgs {
+    /// A serial device, or tcp://host:port to connect to
+    #[arg(value_hint = clap::ValueHint::FilePath, conflicts_with_all = ["listen", "pty", "link"])]
+    pub port: Option<String>,
+    /// Serve TCP here. A port alone means loopback; port 0 picks a free one
+    #[arg(long, value_name = "ADDR:PORT", value_parser = listen_address, conflicts_with_all = ["pty", "link"])]
+    pub listen: Option<SocketAddr>,
+    /// Make a pseudo-terminal, and print its name
+    #[arg(long)]
+    pub pty: bool,
+    /// Make a pseudo-terminal, and a symbolic link to it here
+    #[arg(long, value_name = "PATH")]
+    pub link: Option<PathBuf>,
+    #[command(flatten)]
+    wiring: Wiring,
+}
+
+pub struct Port {
+    pub name: String,
+    kind: Kind,
+}
+
+enum Kind {
+    Serial(Serial),
+    Tcp(Tcp),
+    #[cfg(unix)]
+    Pty(pty::Pty),
+}
+
+pub fn is_tcp(name: &str) -> bool {
+    name.starts_with(TCP_SCHEME)
+}
+
+impl PortArgs {
+    pub fn open(&self, baud: u32) -> Result<Port> {
+        Port::open(&self.name, baud, &self.wiring)
+    }
+}
+
+impl ServeArgs {
+    /// A pseudo-terminal, unless something else was asked for.
+    pub fn open(&self, baud: u32) -> Result<Port> {
+        match (&self.port, self.listen) {
+            (Some(name), _) => Port::open(name, baud, &self.wiring),
+            (None, Some(address)) => {
+                let tcp = Tcp::server(address).map_err(|error| cannot_listen(address, &error))?;
+                Ok(Port {
+                    name: served_name(tcp.local_addr().unwrap_or(address)),
+                    kind: Kind::Tcp(tcp),
+                })
+            }
+            (None, None) => Port::make_pty(self.link.as_deref(), baud),
+        }
+    }
+}
+
+impl Port {
+    fn open(name: &str, baud: u32, wiring: &Wiring) -> Result<Self> {
+        let kind = if let Some(address) = name.strip_prefix(TCP_SCHEME) {
+            Kind::Tcp(connect(address.trim_end_matches('/'))?)
+        } else {
+            let direction = match wiring.rs485 {
+                Rs485::Auto => Direction::Automatic,
+                Rs485::Kernel => Direction::Kernel,
+                Rs485::Rts => Direction::Rts,
+            };
+            let config = SerialConfig {
+                direction,
+                invert_rts: wiring.invert_rts,
+                ..SerialConfig::new(name, baud)
+            };
+            Kind::Serial(Serial::open(config).map_err(|error| cannot_open(name, &error))?)
+        };
+        Ok(Self { name: name.to_owned(), kind })
+    }
+
+    #[cfg(unix)]
+    fn make_pty(link: Option<&Path>, baud: u32) -> Result<Self> {
+        let pty = pty::Pty::new(link, baud)?;
+        Ok(Self { name: pty.name(), kind: Kind::Pty(pty) })
+    }
+
+    #[cfg(not(unix))]
+    fn make_pty(_: Option<&Path>, _: u32) -> Result<Self> {
+        Err(Failure::new(Exit::Usage, "this system has no pseudo-terminals").hint("use --listen"))
+    }
+
+    pub fn line(&mut self) -> &mut dyn Line {
+        match &mut self.kind {
+            Kind::Serial(serial) => serial,
+            Kind::Tcp(tcp) => tcp,
+            #[cfg(unix)]
+            Kind::Pty(pty) => pty,
+        }
+    }
+
+    /// Only a serial port has a speed that we can set.
+    pub fn set_baud(&mut self, baud: u32) -> Result {
+        match &mut self.kind {
+            Kind::Serial(serial) => serial.set_baud(baud).map_err(|e| cannot_open(&self.name, &e)),
+            _ => Ok(()),
+        }
+    }
+
+    /// The speed that the other end of our pseudo-terminal has set.
+    pub fn peer_baud(&self) -> Option<u32> {
+        match &self.kind {
+            #[cfg(unix)]
+            Kind::Pty(pty) => pty.baud(),
+            _ => None,
+        }
+    }
+
+    /// What has arrived. A line that is down gives nothing, and restores itself.
+    pub fn receive<'a>(&mut self, buffer: &'a mut [u8]) -> &'a [u8] {
+        let count = self.line().recv(buffer).unwrap_or(0);
+        &buffer[..count]
+    }
+
+    /// Returns when input may have come, and at the latest at `deadline`.
+    pub fn wait(&mut self, deadline: Instant) {
+        self.line().wait(system::wait_for(deadline));
+    }
+
+    /// For commands that cannot sensibly wait for the line to come back.
+    pub fn check_alive(&mut self) -> Result {
+        match self.line().connection() {
+            Some(_) => Ok(()),
+            None => Err(Failure::new(Exit::Port, format!("{} was lost", self.name))
+                .hint("check the cable, and that nothing else took the port")),
+        }
+    }
+}
+
+/// An emulator's first line, which scripts wait for.
+pub fn announce(style: Style, name: &str) -> Result {
+    style.result("ready", Tone::Good, |fields| _ = fields.text("port", name))
+}
+
+pub fn served_name(address: SocketAddr) -> String {
+    if !address.ip().is_loopback() {
+        output::warn(format_args!("{address} can be reached from the network"));
+    }
+    format!("{TCP_SCHEME}{address}")
+}
+
+pub fn cannot_listen(address: SocketAddr, error: &io::Error) -> Failure {
+    Failure::new(Exit::Port, format!("cannot listen on {address}: {error}"))
+        .hint("use an address of this machine and a free port; port 0 picks one")
+}
+
+fn listen_address(text: &str) -> std::result::Result<SocketAddr, String> {
+    let text = text.strip_prefix(TCP_SCHEME).unwrap_or(text);
+    match text.trim_start_matches(':').parse() {
+        Ok(port) => Ok((Ipv4Addr::LOCALHOST, port).into()),
+        Err(_) => (text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next()))
+            .ok_or("write it as 127.0.0.1:3999".to_owned()),
+    }
+}
+
+fn connect(address: &str) -> Result<Tcp> {
+    let mut tcp = Tcp::client(address).map_err(|error| {
+        Failure::new(Exit::Port, format!("cannot find {address}: {error}"))
+            .hint("write it as tcp://host:port, and check the host's name")
+    })?;
+    let give_up_at = system::now() + CONNECT_LIMIT;
+    // An empty read moves the connection on and takes no bytes.
+    while tcp.recv(&mut []).is_err() {
+        if system::now() >= give_up_at || system::stop_requested() {
+            return Err(Failure::new(Exit::Port, format!("no connection to {address}")).hint(
+                "check the host and port, and that no other client holds the device server",
+            ));
+        }
+        tcp.wait(system::wait_for(give_up_at));
+    }
+    Ok(tcp)
+}
+
+fn cannot_open(name: &str, error: &io::Error) -> Failure {
+    let failure = |why: &dyn std::fmt::Display| {
+        Failure::new(Exit::Port, format!("cannot open {name}: {why}"))
+    };
+    match error.kind() {
+        ErrorKind::PermissionDenied => failure(&"no permission").hint(format_args!(
+            "join the group that `ls -l {name}` shows (often `sudo usermod -aG dialout $USER`), then log in again"
+        )),
+        // `serialport` calls a port that is held by another "not found".
+        ErrorKind::NotFound | ErrorKind::ResourceBusy if Path::new(name).exists() => failure(&"the port is busy")
+            .hint(format_args!("stop the program that has it; `fuser -v {name}` names it")),
+        ErrorKind::NotFound if name.contains(':') => {
+            failure(&"no such port").hint(format_args!("for TCP, write {TCP_SCHEME}host:port"))
+        }
+        ErrorKind::NotFound => failure(&"no such port")
+            .hint("plug the adapter in; `ls /dev/serial/by-id` lists those that are there"),
+        ErrorKind::Unsupported => failure(error).hint("leave out --rs485"),
+        _ => failure(error).hint("check that it is a serial device, and can run at this baud rate"),
+    }
+}

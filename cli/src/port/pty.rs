@@ -1,0 +1,102 @@
+//! A pseudo-terminal whose other end a panel opens as its serial port.
+
+use std::io::{self, Read, Write};
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use doorbus::transport::Line;
+use doorbus::transport::line::Descriptor;
+use serialport::{SerialPort, TTYPort};
+
+use crate::failure::{Exit, Failure, Result};
+
+pub struct Pty {
+    master: TTYPort,
+    /// Held open, or the master would hang up between one panel and the next.
+    slave: TTYPort,
+    link: Option<PathBuf>,
+}
+
+impl Pty {
+    pub fn new(link: Option<&Path>, baud: u32) -> Result<Self> {
+        let made = TTYPort::pair().and_then(|(mut master, mut slave)| {
+            master.set_timeout(Duration::ZERO)?;
+            slave.set_baud_rate(baud)?;
+            Ok(Self { master, slave, link: None })
+        });
+        let mut pty = made.map_err(|error| {
+            Failure::new(Exit::Port, format!("cannot make a pseudo-terminal: {error}"))
+        })?;
+        if let Some(link) = link {
+            pty.link_from(link).map_err(|error| Failure::file("make the link", link, &error))?;
+        }
+        Ok(pty)
+    }
+
+    fn link_from(&mut self, link: &Path) -> io::Result<()> {
+        // An emulator that was killed leaves its link. Any other file is not ours to remove.
+        let own = PathBuf::from(self.name());
+        let is_stale = |old: PathBuf| old.parent() == own.parent() && (old == own || !old.exists());
+        if link.read_link().is_ok_and(is_stale) {
+            std::fs::remove_file(link)?;
+        }
+        std::os::unix::fs::symlink(own, link)?;
+        self.link = Some(link.to_owned());
+        Ok(())
+    }
+
+    pub fn name(&self) -> String {
+        match &self.link {
+            Some(link) => link.display().to_string(),
+            None => self.slave.name().unwrap_or_default(),
+        }
+    }
+
+    pub fn baud(&self) -> Option<u32> {
+        self.slave.baud_rate().ok()
+    }
+}
+
+impl Drop for Pty {
+    fn drop(&mut self) {
+        if let Some(link) = &self.link {
+            let _ = std::fs::remove_file(link);
+        }
+    }
+}
+
+fn nothing_if_not_ready(result: io::Result<usize>) -> io::Result<usize> {
+    match result {
+        Err(error)
+            if matches!(error.kind(), io::ErrorKind::TimedOut | io::ErrorKind::Interrupted) =>
+        {
+            Ok(0)
+        }
+        other => other,
+    }
+}
+
+impl Line for Pty {
+    fn recv(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        nothing_if_not_ready(self.master.read(buf))
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        nothing_if_not_ready(self.master.write(bytes))
+    }
+
+    fn connection(&self) -> Option<u32> {
+        Some(1)
+    }
+
+    fn disconnect(&mut self) {}
+
+    fn descriptor(&self) -> Option<Descriptor> {
+        Some(self.master.as_raw_fd())
+    }
+
+    fn wake_in(&self) -> Option<Duration> {
+        None
+    }
+}

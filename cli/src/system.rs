@@ -1,0 +1,133 @@
+//! The clock, signals, standard input and the library's log.
+
+use std::io::{self, IsTerminal, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, LazyLock};
+
+use doorbus::time::{Duration, Instant};
+use doorbus::transport::line::Descriptor;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::failure::{Exit, Failure, Result};
+use crate::output;
+use crate::text::{Encoding, Lines};
+
+/// Signals and standard input do not end a wait, so no wait is longer than this.
+const LONGEST_WAIT: Duration = Duration::from_millis(20);
+
+static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+pub fn now() -> Instant {
+    static START: LazyLock<std::time::Instant> = LazyLock::new(std::time::Instant::now);
+    Instant::from_micros(START.elapsed().as_micros() as u64)
+}
+
+/// How long to wait for something that is due at `deadline`.
+pub fn wait_for(deadline: Instant) -> std::time::Duration {
+    std::time::Duration::from_micros((deadline - now()).min(LONGEST_WAIT).as_micros())
+}
+
+/// From now on Ctrl-C and SIGTERM ask for a clean stop. A second one ends the process at once.
+pub fn catch_signals() -> Result {
+    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
+        signal_hook::flag::register_conditional_shutdown(
+            signal,
+            Exit::Interrupted as i32,
+            STOP.clone(),
+        )
+        .and_then(|_| signal_hook::flag::register(signal, STOP.clone()))
+        .map(drop)
+        .map_err(|error| Failure::new(Exit::System, format!("cannot catch signals: {error}")))
+    })
+}
+
+pub fn stop_requested() -> bool {
+    STOP.load(Ordering::Relaxed)
+}
+
+/// For a command that runs until it is stopped.
+#[derive(clap::Args)]
+pub struct Lifetime {
+    /// Stop after this long, rather than at Ctrl-C
+    #[arg(long, value_name = "SECONDS", value_parser = crate::values::seconds)]
+    duration: Option<Duration>,
+}
+
+impl Lifetime {
+    /// Gives a test for "go on".
+    pub fn begin(&self) -> Result<impl Fn() -> bool + use<>> {
+        catch_signals()?;
+        let end = self.duration.map_or(Instant::NEVER, |duration| now() + duration);
+        Ok(move || !stop_requested() && now() < end)
+    }
+}
+
+/// The numbered lines of standard input, as they come.
+pub fn input_lines() -> Receiver<(u64, String)> {
+    // In the background of a shell, a read would otherwise suspend the whole process.
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal installs no code.
+    unsafe {
+        libc::signal(libc::SIGTTIN, libc::SIG_IGN)
+    };
+    let (sender, receiver) = mpsc::sync_channel(16);
+    std::thread::spawn(move || {
+        let send = |number: u64, line: &str| drop(sender.send((number, line.to_owned())));
+        let (mut lines, mut buffer) = (None, [0; 4096]);
+        loop {
+            match io::stdin().read(&mut buffer) {
+                Ok(count @ 1..) => {
+                    let bytes = &buffer[..count];
+                    let encoding = || Encoding::detect(bytes).unwrap_or(Encoding::BYTES);
+                    let fed = lines.get_or_insert_with(|| Lines::new(encoding())).feed(bytes, send);
+                    if let Err(failure) = fed {
+                        return output::warn(format_args!("standard input is ignored: {failure}"));
+                    }
+                }
+                Err(_) if io::stdin().is_terminal() => {
+                    std::thread::sleep(wait_for(Instant::NEVER) * 10)
+                }
+                _ => return lines.iter_mut().for_each(|lines| lines.finish(send)),
+            }
+        }
+    });
+    receiver
+}
+
+/// Blocks until any of `descriptors` has input, or `deadline` is due.
+#[cfg(unix)]
+pub fn wait_for_any(descriptors: impl Iterator<Item = Descriptor>, deadline: Instant) {
+    let mut wanted: Vec<_> =
+        descriptors.map(|fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 }).collect();
+    let millis = wait_for(deadline).as_micros().div_ceil(1000) as libc::c_int;
+    // SAFETY: `wanted` holds as many entries as the count says.
+    unsafe { libc::poll(wanted.as_mut_ptr(), wanted.len() as libc::nfds_t, millis) };
+}
+
+#[cfg(not(unix))]
+pub fn wait_for_any(_: impl Iterator<Item = Descriptor>, deadline: Instant) {
+    std::thread::sleep(wait_for(deadline).min(std::time::Duration::from_millis(1)));
+}
+
+/// Shows the library's warnings, such as a lost port, and with `verbose` all that it says.
+pub fn show_log(verbose: bool) {
+    struct Log;
+    impl log::Log for Log {
+        fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+            true
+        }
+
+        fn log(&self, record: &log::Record<'_>) {
+            match record.level() {
+                log::Level::Error | log::Level::Warn => output::warn(record.args()),
+                _ => output::note(record.args()),
+            }
+        }
+
+        fn flush(&self) {}
+    }
+    if log::set_logger(&Log).is_ok() {
+        log::set_max_level(if verbose { log::LevelFilter::Debug } else { log::LevelFilter::Warn });
+    }
+}

@@ -1,0 +1,11 @@
+//! Text as people save and paste it. Captures and key files are both read through here.
+
+mod encoding;
+mod lines;
+mod stamp;
+mod words;
+
+pub use encoding::Encoding;
+pub use lines::Lines;
+pub use stamp::Stamp;
+pub use words::{Kind, Word, Words, parse_hex};

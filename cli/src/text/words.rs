@@ -1,0 +1,163 @@
+//! Splits a line into words and reads those that are hex.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Whole bytes: `53`, `0x8`, `53-00-08`, `530008`.
+    Hex,
+    /// Hex with one digit left over at its end.
+    Odd,
+    /// Nearly hex: a typing error, not a label.
+    Damaged,
+    Label,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Word<'a> {
+    pub text: &'a str,
+    /// Where in the line the word begins.
+    pub start: usize,
+    pub kind: Kind,
+    /// How many whole bytes it holds, and the first of them.
+    pub byte_count: usize,
+    pub first_byte: u8,
+}
+
+/// The words of a line, up to any comment.
+#[derive(Clone)]
+pub struct Words<'a> {
+    line: &'a str,
+    at: usize,
+}
+
+pub(super) fn is_separator(byte: u8) -> bool {
+    matches!(
+        byte,
+        0..=b' '
+            | b','
+            | b';'
+            | b'|'
+            | b'='
+            | b'"'
+            | b'\''
+            | b'`'
+            | b'<'
+            | b'>'
+            | b'['
+            | b']'
+            | b'('
+            | b')'
+            | b'{'
+            | b'}'
+    )
+}
+
+impl<'a> Words<'a> {
+    /// `at` is the start or the end of a word or a stamp.
+    pub fn new(line: &'a str, at: usize) -> Self {
+        Self { line, at }
+    }
+}
+
+impl<'a> Iterator for Words<'a> {
+    type Item = Word<'a>;
+
+    fn next(&mut self) -> Option<Word<'a>> {
+        let line = self.line.as_bytes();
+        let skipped = line[self.at..].iter().position(|b| !is_separator(*b) && !is_joint(*b))?;
+        let start = self.at + skipped;
+        let rest = &line[start..];
+        // "#12" numbers a frame.
+        let numbered = rest.get(1).is_some_and(u8::is_ascii_digit);
+        if rest.starts_with(b"//") || (rest[0] == b'#' && !numbered) {
+            return None;
+        }
+        let mut length = rest.iter().position(|b| is_separator(*b)).unwrap_or(rest.len());
+        let (mut byte_count, mut first_byte) = (0, 0);
+        let kind = scan(&rest[..length], |byte| {
+            first_byte = if byte_count == 0 { byte } else { first_byte };
+            byte_count += 1;
+        })
+        .unwrap_or_else(|| {
+            byte_count = 0;
+            // "TX:53" is a label and a byte.
+            let colon = rest[..length].iter().position(|b| *b == b':');
+            length = colon.filter(|at| !is_nearly_hex(&rest[..*at])).map_or(length, |at| at + 1);
+            if is_nearly_hex(&rest[..length]) { Kind::Damaged } else { Kind::Label }
+        });
+        self.at = start + length;
+        Some(Word { text: &self.line[start..self.at], start, kind, byte_count, first_byte })
+    }
+}
+
+impl Word<'_> {
+    pub fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
+
+    /// Appends the word's whole bytes.
+    pub fn append_to(&self, bytes: &mut Vec<u8>) {
+        match self.byte_count {
+            0 => {}
+            1 => bytes.push(self.first_byte),
+            _ => drop(scan(self.text.as_bytes(), |byte| bytes.push(byte))),
+        }
+    }
+}
+
+/// Reads text that must be hex and nothing else. The error is the first word that is not.
+pub fn parse_hex<'a>(text: &'a str, bytes: &mut Vec<u8>) -> Result<(), &'a str> {
+    Words::new(text, 0).try_for_each(|word| match word.kind {
+        Kind::Hex => {
+            word.append_to(bytes);
+            Ok(())
+        }
+        _ => Err(word.text),
+    })
+}
+
+fn is_joint(byte: u8) -> bool {
+    byte == b'-' || byte == b':'
+}
+
+fn digit(byte: u8) -> Option<u8> {
+    char::from(byte).to_digit(16).map(|value| value as u8)
+}
+
+/// Gives `emit` each byte of a word of hex groups. `None` if it is not such a word.
+fn scan(mut word: &[u8], mut emit: impl FnMut(u8)) -> Option<Kind> {
+    while !word.is_empty() {
+        let prefixed = has_prefix(word);
+        word = &word[if prefixed { 2 } else { 0 }..];
+        let mut digits = 0;
+        while word.get(digits).is_some_and(u8::is_ascii_hexdigit) && !has_prefix(&word[digits..]) {
+            digits += 1;
+        }
+        let (group, rest) = word.split_at(digits);
+        for pair in group.chunks_exact(2) {
+            emit((digit(pair[0])? << 4) | digit(pair[1])?);
+        }
+        match digits {
+            0 => return None,
+            1 if prefixed => emit(digit(group[0])?),
+            _ if digits % 2 == 1 => return rest.is_empty().then_some(Kind::Odd),
+            _ => {}
+        }
+        word = &rest[rest.iter().take_while(|byte| is_joint(**byte)).count()..];
+    }
+    Some(Kind::Hex)
+}
+
+fn has_prefix(text: &[u8]) -> bool {
+    matches!(text, [b'0' | b'\\', b'x' | b'X', ..])
+}
+
+fn is_nearly_hex(word: &[u8]) -> bool {
+    let strangers = word.iter().filter(|b| !b.is_ascii_hexdigit() && !is_joint(**b)).count();
+    match word {
+        [b'#', ..] | [.., b'.'] => false,
+        [_, _] => strangers == 0 || word.iter().any(u8::is_ascii_digit),
+        _ => {
+            has_prefix(word) || (strangers * 5 <= word.len() && word.iter().any(u8::is_ascii_digit))
+        }
+    }
+}
