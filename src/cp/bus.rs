@@ -42,16 +42,28 @@ impl Default for Phase {
 }
 
 impl<P: Payload> Cp<P> {
+    /// Whether a frame is waiting for the driver, which saves reading the clock to ask.
+    pub fn has_frame(&self) -> bool {
+        matches!(self.phase, Phase::Sending { .. })
+    }
+
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<'_>> {
         let Phase::Sending { sent, wait, offered_at, stuck_at, .. } = &mut self.phase else {
             return None;
         };
         let reader = self.readers[self.current].as_ref()?;
-        if offered_at.replace(now).is_none() {
+        let is_first_offer = offered_at.replace(now).is_none();
+        if is_first_offer {
             *stuck_at = now + ReplyTimer::full(reader.settings(), *wait);
         }
         let (bytes, baud) = (&reader.frame()[*sent..], self.line.baud());
-        Some(Transmit { reader: self.current, baud, bytes, begins_frame: *sent == 0 })
+        Some(Transmit {
+            reader: self.current,
+            baud,
+            bytes,
+            begins_frame: *sent == 0,
+            is_first_offer,
+        })
     }
 
     /// The driver took `count` bytes at `now`; 0 if it was busy or failed.

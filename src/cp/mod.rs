@@ -29,6 +29,7 @@ use crate::entropy::Entropy;
 use crate::link::{Failure, Line, Outcome, Payload, Refusal, Settings};
 use crate::secure::Key;
 use crate::time::Instant;
+use crate::wire::CONFIGURATION_ADDRESS;
 use crate::wire::records::LineSettings;
 
 #[derive(Clone, Debug)]
@@ -40,6 +41,18 @@ pub struct ReaderConfig {
     pub settings: Settings,
 }
 
+impl ReaderConfig {
+    pub fn validate(&self) -> Result<(), Refusal> {
+        let policy = &self.settings.security;
+        Refusal::Invalid("address is above 127")
+            .unless(self.line.address <= CONFIGURATION_ADDRESS)?;
+        Refusal::Invalid("baud_rate is 0").unless(self.line.baud > 0)?;
+        self.settings.validate()?;
+        self.key.iter().try_for_each(|key| policy.admit_key(key.as_bytes()).map(drop))?;
+        reader::check_key_policy(policy, self.key.is_some(), self.key_is_master)
+    }
+}
+
 /// Bytes for the driver.
 #[derive(Debug)]
 pub struct Transmit<'a> {
@@ -49,6 +62,8 @@ pub struct Transmit<'a> {
     pub bytes: &'a [u8],
     /// False for the rest of a frame that the driver took part of.
     pub begins_frame: bool,
+    /// False when the driver has been offered this frame before.
+    pub is_first_offer: bool,
 }
 
 /// Boxed, so that adding a reader leaves no copy of another's keys behind.

@@ -4,6 +4,7 @@ use core::ffi::{c_int, c_void};
 
 use super::abi::{osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
 use super::status::{Error, Result};
+use crate::time::Instant;
 
 type Transfer = unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int;
 
@@ -58,6 +59,30 @@ impl Channel {
         }
     }
 
+    /// Retunes a ready serial channel. False for any other.
+    pub fn set_baud(&self, _baud: u32) -> bool {
+        #[cfg(feature = "std")]
+        return super::ext::ready::set_baud(self, _baud);
+        #[cfg(not(feature = "std"))]
+        return false;
+    }
+
+    /// Whether [`set_baud`](Self::set_baud) works. This does not call the application.
+    pub fn follows_baud(&self) -> bool {
+        #[cfg(feature = "std")]
+        return super::ext::ready::is_serial(self);
+        #[cfg(not(feature = "std"))]
+        return false;
+    }
+
+    /// When a ready channel needs a `recv`, input or not. This does not call the application.
+    pub fn wake_at(&self, _now: Instant) -> Instant {
+        #[cfg(feature = "std")]
+        return super::ext::ready::wake_in(self).map_or(Instant::NEVER, |soon| _now + soon);
+        #[cfg(not(feature = "std"))]
+        return Instant::NEVER;
+    }
+
     fn transfer(
         &self,
         call: Transfer,
@@ -67,5 +92,22 @@ impl Channel {
         // SAFETY: promised to `new`, and `bytes` holds `len` bytes.
         let count = unsafe { call(self.data, bytes.as_mut_ptr(), len) };
         usize::try_from(count).ok().filter(|count| *count <= bytes.len()).ok_or(DriverError)
+    }
+}
+
+/// Runs a set-up that takes `channel` over. If it fails, the channel is closed.
+///
+/// # Safety
+/// `channel` is NULL, or as [`Channel::new`] asks.
+pub unsafe fn set_up_on<T>(
+    channel: *const osdp_channel,
+    set_up: impl FnOnce(Channel) -> Result<T>,
+) -> Result<T> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let given = *super::guard::input(channel, "channel is NULL")?;
+        Channel::new(&given)
+            .and_then(set_up)
+            .inspect_err(|_| given.close.into_iter().for_each(|close| close(given.data)))
     }
 }

@@ -6,6 +6,9 @@ pub mod bare;
 pub mod ccid;
 pub mod channel;
 pub mod clock;
+pub mod common;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod context;
 pub mod ctypes;
 pub mod ext;
 pub mod guard;

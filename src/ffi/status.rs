@@ -1,6 +1,7 @@
 //! Why a call failed.
 
 use super::ctypes::c_enum;
+use crate::link::Refusal;
 
 c_enum! {
     /// The result of a call in `osdp_ext.h` or `ccid.h`. Each failure is also logged, with detail.
@@ -70,5 +71,23 @@ impl Error {
     /// Fails with this error unless `condition` holds.
     pub fn unless(self, condition: bool) -> Result<()> {
         if condition { Ok(()) } else { Err(self) }
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        let status = match refusal {
+            Refusal::NoSuchReader => OSDP_EXT_ERR_INDEX,
+            Refusal::Offline => OSDP_EXT_ERR_OFFLINE,
+            Refusal::Busy => OSDP_EXT_ERR_BUSY,
+            Refusal::TooLong => OSDP_EXT_ERR_TOO_LONG,
+            Refusal::BadKey => OSDP_EXT_ERR_KEY,
+            Refusal::NoMemory => OSDP_EXT_ERR_MEMORY,
+            Refusal::Invalid(_) => OSDP_EXT_ERR_ARGUMENT,
+            Refusal::WrongState(_) => OSDP_EXT_ERR_STATE,
+            Refusal::Policy(_) => OSDP_EXT_ERR_POLICY,
+            Refusal::Unsupported(_) => OSDP_EXT_ERR_UNSUPPORTED,
+        };
+        Self::new(status, refusal.text())
     }
 }

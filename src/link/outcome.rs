@@ -1,5 +1,7 @@
 //! How a submitted command or event ends, and why one is not accepted.
 
+use core::ffi::CStr;
+
 pub type Outcome = Result<(), Failure>;
 
 /// Why something accepted did not succeed, or why a link is down.
@@ -42,28 +44,32 @@ pub enum Failure {
 }
 
 impl Failure {
-    pub fn text(self) -> &'static str {
+    pub fn c_text(self) -> &'static CStr {
         match self {
-            Self::Nak(_) => "the reader refused with a NAK",
-            Self::Timeout => "no answer from the peer",
-            Self::Busy => "the reader stayed busy",
-            Self::LinkRestarted => "the link restarted",
-            Self::BadMac => "a frame failed authentication",
-            Self::WrongKey => "the peer holds another key",
-            Self::HandshakeRefused => "the reader refused the handshake",
-            Self::DowngradeRefused => "refused to go on without Secure Channel",
-            Self::Expired => "expired before it could be sent",
-            Self::TooLong => "too long for the peer or the buffer",
-            Self::BadReply => "the reply was malformed or unexpected",
-            Self::DeviceError => "the reader reported an error",
-            Self::File => "the file could not be read",
-            Self::Unchanged => "the reader kept its old setting",
-            Self::Cancelled => "cancelled",
-            Self::Disabled => "the reader is disabled",
-            Self::NoEntropy => "the random source failed",
-            Self::Flushed => "flushed",
-            Self::Aborted => "torn down",
+            Self::Nak(_) => c"the reader refused with a NAK",
+            Self::Timeout => c"no answer from the peer",
+            Self::Busy => c"the reader stayed busy",
+            Self::LinkRestarted => c"the link restarted",
+            Self::BadMac => c"a frame failed authentication",
+            Self::WrongKey => c"the peer holds another key",
+            Self::HandshakeRefused => c"the reader refused the handshake",
+            Self::DowngradeRefused => c"refused to go on without Secure Channel",
+            Self::Expired => c"expired before it could be sent",
+            Self::TooLong => c"too long for the peer or the buffer",
+            Self::BadReply => c"the reply was malformed or unexpected",
+            Self::DeviceError => c"the reader reported an error",
+            Self::File => c"the file could not be read",
+            Self::Unchanged => c"the reader kept its old setting",
+            Self::Cancelled => c"cancelled",
+            Self::Disabled => c"the reader is disabled",
+            Self::NoEntropy => c"the random source failed",
+            Self::Flushed => c"flushed",
+            Self::Aborted => c"torn down",
         }
+    }
+
+    pub fn text(self) -> &'static str {
+        self.c_text().to_str().unwrap_or_default()
     }
 
     pub fn nak_code(self) -> Option<u8> {

@@ -58,6 +58,8 @@ pub struct Transmit<'a> {
     pub bytes: &'a [u8],
     /// False for the rest of a frame that the driver took part of.
     pub begins_frame: bool,
+    /// False when the driver has been offered this frame before.
+    pub is_first_offer: bool,
 }
 
 pub struct Pd<P> {
@@ -167,6 +169,11 @@ impl<P: Payload> Pd<P> {
                 return None;
             }
         }
+    }
+
+    /// Whether a frame is waiting for the driver, which saves reading the clock to ask.
+    pub fn has_frame(&self) -> bool {
+        self.outbox.is_sending()
     }
 
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<'_>> {

@@ -73,11 +73,16 @@ impl Outbox {
         if now < *sending.start_at.get_or_insert(gap_ends_at) {
             return None;
         }
-        if sending.offered_at.replace(now).is_none() {
+        let is_first_offer = sending.offered_at.replace(now).is_none();
+        if is_first_offer {
             sending.progress_at = now;
         }
         let frame = if sending.source == Source::Aside { &self.aside } else { &self.stored };
-        Some(Transmit { bytes: &frame[sending.sent..], begins_frame: sending.sent == 0 })
+        Some(Transmit {
+            bytes: &frame[sending.sent..],
+            begins_frame: sending.sent == 0,
+            is_first_offer,
+        })
     }
 
     /// Once the whole frame is out, says whether it was a replay.

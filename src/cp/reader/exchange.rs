@@ -1,8 +1,8 @@
 //! One command until its reply: repeats, BUSY, and which frames may count as that reply.
 
-use super::Reader;
 use super::connect::Stage;
 use super::smartcard::CardStep;
+use super::{Reader, Wish};
 use crate::cp::event::Outlet;
 use crate::link::{Failure, Note, Payload};
 use crate::time::{Duration, Instant};
@@ -238,6 +238,10 @@ impl<P: Payload> Reader<P> {
 
     /// Leaves the clear DATA of an answer in `out.data`.
     fn judge(&mut self, out: &mut Outlet<P>, frame: &Frame) -> Verdict {
+        if self.wish == Some(Wish::Reconnect) {
+            // The policy has just ruled this link out.
+            return Verdict::Stray;
+        }
         let is_doubted = self.doubts.covers(out.now, frame.fingerprint());
         if !frame.mac.is_empty() {
             return self.judge_sealed(out, frame, is_doubted);

@@ -29,6 +29,12 @@ pub enum NextTry {
     Nothing,
 }
 
+pub fn check_key_policy(policy: &Security, has_key: bool, is_master: bool) -> Result<(), Refusal> {
+    Refusal::BadKey.unless(!policy.require_secure || has_key)?;
+    Refusal::Policy("a master key cannot be used under enforced security")
+        .unless(!(policy.require_secure && is_master))
+}
+
 pub struct KeyRing<P> {
     own: Option<Key>,
     master: Option<Key>,
@@ -52,9 +58,6 @@ impl<P: Payload> KeyRing<P> {
         is_master: bool,
         policy: &Security,
     ) -> Result<Self, Refusal> {
-        if let Some(key) = &key {
-            policy.admit_key(key.as_bytes())?;
-        }
         let (own, master) = if is_master { (None, key) } else { (key, None) };
         let mut ring = Self {
             own,
@@ -78,9 +81,7 @@ impl<P: Payload> KeyRing<P> {
         old: &Security,
         new: &Security,
     ) -> Result<(), Refusal> {
-        Refusal::BadKey.unless(!new.require_secure || self.has_key())?;
-        Refusal::Policy("a master key cannot be used under enforced security")
-            .unless(!new.require_secure || self.master.is_none())?;
+        check_key_policy(new, self.has_key(), self.master.is_some())?;
         if !new.allow_default_key {
             self.default_key_until = Instant::ZERO;
         } else if !old.allow_default_key || old.default_key_limit_ms != new.default_key_limit_ms {

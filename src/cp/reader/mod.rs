@@ -17,6 +17,7 @@ use self::connect::{Contact, Stage};
 use self::exchange::Exchange;
 pub use self::exchange::{Attempt, Patience};
 use self::keys::KeyRing;
+pub use self::keys::check_key_policy;
 use self::relocate::Relocation;
 use self::smartcard::CardLink;
 pub use self::smartcard::ScanPlan;
@@ -30,7 +31,7 @@ use crate::time::Instant;
 use crate::transfer::Joiner;
 use crate::wire::codes::capability;
 use crate::wire::records::LineSettings;
-use crate::wire::{ALWAYS_ACCEPTED, CONFIGURATION_ADDRESS, Capabilities, Identity};
+use crate::wire::{ALWAYS_ACCEPTED, Capabilities, Identity};
 
 /// What the application has asked for, to be done at the reader's next turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -88,10 +89,8 @@ pub struct Reader<P> {
 
 impl<P: Payload> Reader<P> {
     pub(super) fn new(now: Instant, config: ReaderConfig) -> Result<Self, Refusal> {
+        config.validate()?;
         let ReaderConfig { line, key, key_is_master, settings } = config;
-        Refusal::Invalid("address is above 127").unless(line.address <= CONFIGURATION_ADDRESS)?;
-        Refusal::Invalid("baud_rate is 0").unless(line.baud > 0)?;
-        settings.validate()?;
         Ok(Self {
             line,
             settings,

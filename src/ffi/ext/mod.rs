@@ -5,3 +5,16 @@ pub mod discovery;
 #[cfg(feature = "std")]
 pub mod ready;
 pub mod wiegand;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod events;
+mod keys;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod link;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod messages;
+#[cfg(feature = "std")]
+pub mod ready;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod settings;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod setup;

@@ -1,0 +1,46 @@
+//! Running a PD.
+
+use core::ffi::c_int;
+
+use crate::ffi::abi::osdp_t;
+use crate::ffi::context::{Handle, reader};
+use crate::ffi::guard::{guarded, logged};
+
+/// Reads what has arrived, answers a command, and makes the callbacks. It never blocks. Call it at
+/// least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback it does nothing.
+///
+/// # Safety
+/// `ctx` is NULL or a live context.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_pd_refresh(ctx: *mut osdp_t) {
+    logged("osdp_pd_refresh", || {
+        // SAFETY: the caller's promise.
+        let context = unsafe { Handle::new(ctx) }?;
+        context.device().map(|_| context.refresh())
+    });
+}
+
+/// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
+/// context. From inside a callback, that happens as the call that made the callback returns.
+///
+/// # Safety
+/// `ctx` is NULL or a live context, which is not used again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_pd_teardown(ctx: *mut osdp_t) {
+    logged("osdp_pd_teardown", || {
+        // SAFETY: the caller's promise.
+        let context = unsafe { Handle::new(ctx) }?;
+        context.device().map(|_| context.tear_down())
+    });
+}
+
+/// Completes the events that have not been sent as flushed. Gives how many, or -1.
+///
+/// # Safety
+/// `ctx` is NULL or a live context.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_pd_flush_events(ctx: *mut osdp_t) -> c_int {
+    // SAFETY: the caller's promise.
+    let count = guarded("osdp_pd_flush_events", || reader::flush(&*unsafe { Handle::new(ctx) }?));
+    count.map_or(-1, |count| c_int::try_from(count).unwrap_or(c_int::MAX))
+}

@@ -1,0 +1,197 @@
+//! The one callback, and the reasons that it gives.
+
+#![allow(non_camel_case_types)]
+
+use core::ffi::{c_char, c_int, c_void};
+
+use crate::ffi::abi::osdp_t;
+use crate::ffi::context::Handle;
+use crate::ffi::context::callbacks::Callback;
+use crate::ffi::ctypes::{c_enum, zeroed_default};
+use crate::ffi::guard::with_status;
+use crate::ffi::status::{Error, osdp_ext_status};
+use crate::link::Failure;
+
+c_enum! {
+    /// Why a command or event failed, or why a link is down. Later releases may add more.
+    pub enum osdp_ext_reason {
+        /// Nothing failed.
+        OSDP_EXT_REASON_NONE = 0,
+        /// The reader refused; `nak_code` says how.
+        OSDP_EXT_REASON_NAK = 1,
+        /// The peer fell silent. The outcome is unknown.
+        OSDP_EXT_REASON_TIMEOUT = 2,
+        /// The reader stayed busy past `busy_limit_ms`.
+        OSDP_EXT_REASON_BUSY = 3,
+        /// The link restarted, as after a reboot. The outcome is unknown.
+        OSDP_EXT_REASON_LINK_RESTARTED = 4,
+        /// A frame in Secure Channel failed its MAC or came without one.
+        OSDP_EXT_REASON_BAD_MAC = 5,
+        /// The peer holds another key.
+        OSDP_EXT_REASON_WRONG_KEY = 6,
+        /// The reader refused the handshake, or got it wrong.
+        OSDP_EXT_REASON_HANDSHAKE_REFUSED = 7,
+        /// The reader offers no Secure Channel, and the policy allows nothing less.
+        OSDP_EXT_REASON_DOWNGRADE_REFUSED = 8,
+        /// It waited past its time limit, and was never sent.
+        OSDP_EXT_REASON_EXPIRED = 9,
+        /// It does not fit the peer's frames, or the reply does not fit the buffer.
+        OSDP_EXT_REASON_TOO_LONG = 10,
+        /// The reply was malformed, or no answer to this command.
+        OSDP_EXT_REASON_BAD_REPLY = 11,
+        /// The reader reported an error other than by NAK.
+        OSDP_EXT_REASON_DEVICE_ERROR = 12,
+        /// The application's file could not be read.
+        OSDP_EXT_REASON_FILE = 13,
+        /// The reader still has its old key, address or speed.
+        OSDP_EXT_REASON_UNCHANGED = 14,
+        /// Cancelled by the application, or aborted by the panel.
+        OSDP_EXT_REASON_CANCELLED = 15,
+        /// The reader is disabled.
+        OSDP_EXT_REASON_DISABLED = 16,
+        /// The random source failed.
+        OSDP_EXT_REASON_NO_RANDOM = 17,
+        /// Flushed before it was sent.
+        OSDP_EXT_REASON_FLUSHED = 18,
+        /// The context was torn down, or the reader removed.
+        OSDP_EXT_REASON_ABORTED = 19,
+    }
+}
+
+/// In the order of their numbers, from 1.
+const FAILURES: [Failure; 19] = [
+    Failure::Nak(0),
+    Failure::Timeout,
+    Failure::Busy,
+    Failure::LinkRestarted,
+    Failure::BadMac,
+    Failure::WrongKey,
+    Failure::HandshakeRefused,
+    Failure::DowngradeRefused,
+    Failure::Expired,
+    Failure::TooLong,
+    Failure::BadReply,
+    Failure::DeviceError,
+    Failure::File,
+    Failure::Unchanged,
+    Failure::Cancelled,
+    Failure::Disabled,
+    Failure::NoEntropy,
+    Failure::Flushed,
+    Failure::Aborted,
+];
+
+/// The reason and the NAK code.
+pub fn reason_of(failure: Option<Failure>) -> (osdp_ext_reason, u8) {
+    match failure {
+        None => (OSDP_EXT_REASON_NONE, 0),
+        Some(Failure::Nak(code)) => (OSDP_EXT_REASON_NAK, code),
+        Some(failure) => {
+            let index = FAILURES.iter().position(|known| *known == failure);
+            (index.map_or(OSDP_EXT_REASON_ABORTED, |index| index as osdp_ext_reason + 1), 0)
+        }
+    }
+}
+
+/// A reason in words. The string is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn osdp_ext_reason_text(reason: osdp_ext_reason) -> *const c_char {
+    let failure =
+        usize::try_from(reason).ok().and_then(|number| FAILURES.get(number.checked_sub(1)?));
+    let otherwise = if reason == OSDP_EXT_REASON_NONE { c"no failure" } else { c"unknown reason" };
+    failure.map_or(otherwise, |failure| failure.c_text()).as_ptr()
+}
+
+c_enum! {
+    /// What an `osdp_ext_event` tells. Ignore the types that you do not know.
+    pub enum osdp_ext_event_type {
+        /// A command or reply has come: `code`, `data` and `length`. It comes here if `osdp.h`'s
+        /// struct cannot hold it, or if `osdp.h`'s callback is not set.
+        OSDP_EXT_EVENT_MESSAGE = 1,
+        /// A message from `osdp_ext_send` is over, and its `data` is yours again: `reason`, `nak_code`
+        /// and the message's own fields.
+        OSDP_EXT_EVENT_COMPLETED = 2,
+        /// The link is up.
+        OSDP_EXT_EVENT_ONLINE = 3,
+        /// The link is down.
+        OSDP_EXT_EVENT_OFFLINE = 4,
+        /// Why the link is going down, cannot come up, or is not secure: `reason` and `nak_code`.
+        OSDP_EXT_EVENT_TROUBLE = 5,
+        /// The reader was given its key over the default key, where a listener could read it.
+        OSDP_EXT_EVENT_ENROLLED = 6,
+        /// The reader now has this `address` and `baud_rate`. Store them. On a PD, retune your driver.
+        OSDP_EXT_EVENT_LINE = 7,
+        /// On a CP: retune your driver to `baud_rate` before the next frame is sent.
+        OSDP_EXT_EVENT_SPEED = 8,
+        /// A removed reader is gone. Its index and its lent buffer are free.
+        OSDP_EXT_EVENT_REMOVED = 9,
+    }
+}
+
+c_enum! {
+    /// What a PD's callback answers to a command; or minus a NAK code, to refuse it. For every other
+    /// event the answer is ignored.
+    pub enum osdp_ext_answer {
+        /// The library refuses it as if there were no callback.
+        OSDP_EXT_UNHANDLED = 0,
+        /// Not taken yet: the CP will repeat it.
+        OSDP_EXT_BUSY = 1,
+        /// Done. The reply is a fitting message sent from inside the callback, or else an ACK. Accept
+        /// a KEYSET only once its key is stored.
+        OSDP_EXT_ACCEPT = 2,
+    }
+}
+
+/// It and its `data` last until the callback returns. Fields that its type does not name are 0.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct osdp_ext_event {
+    /// The size of this struct in the library.
+    pub size: u32,
+    /// What happened.
+    pub r#type: osdp_ext_event_type,
+    /// The reader's index; 0 on a PD.
+    pub pd: c_int,
+    /// Why it failed, or `OSDP_EXT_REASON_NONE`.
+    pub reason: osdp_ext_reason,
+    /// With `OSDP_EXT_REASON_NAK`.
+    pub nak_code: u8,
+    /// The command or reply code.
+    pub code: u8,
+    /// The reader's address on the bus.
+    pub address: u8,
+    /// The line's speed.
+    pub baud_rate: u32,
+    /// The message's DATA, whole and without multi-part headers. Of several records it is one.
+    pub data: *const u8,
+    /// Its length.
+    pub length: usize,
+    /// As given to `osdp_ext_send`.
+    pub user: *mut c_void,
+}
+
+zeroed_default!(osdp_ext_event);
+
+/// Gives an `enum osdp_ext_answer`, or minus a NAK code.
+pub type osdp_ext_callback_t =
+    Option<unsafe extern "C" fn(arg: *mut c_void, event: *const osdp_ext_event) -> c_int>;
+
+/// Sets or replaces the callback, in either role and at any time. It works beside those of `osdp.h`.
+///
+/// # Safety
+/// `ctx` is NULL or a live context.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_ext_set_callback(
+    ctx: *mut osdp_t,
+    callback: osdp_ext_callback_t,
+    arg: *mut c_void,
+) -> osdp_ext_status {
+    with_status("osdp_ext_set_callback", || {
+        // Messages under way need somewhere to complete.
+        Error::argument("callback is NULL").unless(callback.is_some())?;
+        // SAFETY: the caller's promise.
+        unsafe { Handle::new(ctx) }?
+            .with(|state| state.callbacks().ext = Callback { function: callback, arg });
+        Ok(())
+    })
+}

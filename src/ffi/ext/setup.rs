@@ -1,0 +1,215 @@
+//! Set-up with the strict policy, and readers that come and go.
+
+#![allow(non_camel_case_types)]
+
+use core::ffi::c_int;
+
+use super::settings::{self, osdp_ext_settings};
+use crate::ffi::abi::{self, osdp_channel, osdp_pd_cap, osdp_pd_id, osdp_t};
+use crate::ffi::channel::set_up_on;
+use crate::ffi::common::convert;
+use crate::ffi::ctypes::zeroed_default;
+use crate::ffi::guard::{Growable, array, output, read_growable, with_status};
+use crate::ffi::status::{Error, Result, osdp_ext_status};
+use crate::link::Settings;
+use crate::secure::Key;
+use crate::wire::records::LineSettings;
+
+/// For `osdp_ext_device::flags`: `osdp.h`'s callback gets notifications.
+pub const OSDP_EXT_DEVICE_NOTIFY: u32 = 1;
+/// For `osdp_ext_device::flags`: write a packet capture, as `OSDP_FLAG_CAPTURE_PACKETS` does.
+pub const OSDP_EXT_DEVICE_CAPTURE: u32 = 2;
+/// For `osdp_ext_device::flags`, on a CP: `key` is a site's master key, from which the reader's is
+/// derived. This is legacy, and needs `OSDP_EXT_ALLOW_PLAINTEXT`.
+pub const OSDP_EXT_DEVICE_MASTER_KEY: u32 = 4;
+
+/// For `osdp_ext_cp_setup`: the application retunes its own driver on `OSDP_EXT_EVENT_SPEED`, so a
+/// reader whose answer to COMSET was lost can be looked for at both speeds.
+pub const OSDP_EXT_CP_FOLLOWS_SPEED: u32 = 1;
+
+/// A reader: one that a CP talks to, or the one that a PD is. All of it is copied.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct osdp_ext_device {
+    /// Set this to the struct's size.
+    pub size: u32,
+    /// `OSDP_EXT_DEVICE_*`.
+    pub flags: u32,
+    /// 0 to 126; on a CP, 127 reaches the only reader on the line.
+    pub address: c_int,
+    /// The line's speed, from which the library works out its timing.
+    pub baud_rate: u32,
+    /// 16 bytes. NULL only if the settings allow plaintext, or for a PD in install mode.
+    pub key: *const u8,
+    /// NULL for the strict defaults.
+    pub settings: *const osdp_ext_settings,
+    /// PD only: its capabilities, ended by function code 0. May be NULL.
+    pub cap: *const osdp_pd_cap,
+    /// PD only: its identity. May be NULL.
+    pub id: *const osdp_pd_id,
+}
+
+zeroed_default!(osdp_ext_device);
+// SAFETY: its fields are integers and raw pointers, and the first is its size.
+unsafe impl Growable for osdp_ext_device {}
+
+struct Checked {
+    line: LineSettings,
+    key: Option<Key>,
+    settings: Settings,
+    /// `OSDP_FLAG_*`.
+    flags: u32,
+}
+
+/// # Safety
+/// Each pointer in `device` is NULL or as its field describes.
+unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<Checked> {
+    let known = OSDP_EXT_DEVICE_NOTIFY | OSDP_EXT_DEVICE_CAPTURE | role_flags;
+    Error::argument("device.flags has unknown bits").unless(device.flags & !known == 0)?;
+    Error::argument("device.baud_rate is 0").unless(device.baud_rate != 0)?;
+    let flag = |ours: u32, theirs: u32| if device.flags & ours == 0 { 0 } else { theirs };
+    // SAFETY: the caller's promise.
+    unsafe {
+        let settings = if device.settings.is_null() {
+            Settings::STRICT
+        } else {
+            settings::read(device.settings, &Settings::STRICT)?
+        };
+        let key =
+            array(device.key, Key::LEN, "").ok().map(|bytes| settings.security.admit_key(bytes));
+        Ok(Checked {
+            line: convert::line(device.address, device.baud_rate)?,
+            key: key.transpose()?,
+            settings,
+            flags: flag(OSDP_EXT_DEVICE_NOTIFY, abi::OSDP_FLAG_ENABLE_NOTIFICATION)
+                | flag(OSDP_EXT_DEVICE_CAPTURE, abi::OSDP_FLAG_CAPTURE_PACKETS),
+        })
+    }
+}
+
+/// Makes a PD, like `osdp_pd_setup` but strict by default: outside Secure Channel it tells only its
+/// identity and capabilities. All of `osdp.h` works on `*ctx`. On failure the channel is closed.
+///
+/// # Safety
+/// Each pointer is NULL or as described.
+#[cfg(feature = "pd")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_ext_pd_setup(
+    channel: *const osdp_channel,
+    device: *const osdp_ext_device,
+    ctx: *mut *mut osdp_t,
+) -> osdp_ext_status {
+    // SAFETY: the caller's promise.
+    with_status("osdp_ext_pd_setup", || unsafe {
+        set_up_on(channel, |channel| {
+            let (device, ctx) = (
+                read_growable(device, Default::default(), "device is NULL")?,
+                output(ctx, "ctx is NULL")?,
+            );
+            let Checked { line, key, settings, flags } = check(&device, 0)?;
+            let identity =
+                crate::ffi::guard::input(device.id, "").map(convert::identity).unwrap_or_default();
+            let config = crate::pd::Config {
+                line,
+                identity,
+                capabilities: convert::capabilities(device.cap),
+                key,
+                settings,
+            };
+            ctx.write(crate::ffi::context::reader::Device::create(channel, config, flags)?);
+            Ok(())
+        })
+    })
+}
+
+#[cfg(feature = "cp")]
+mod panel {
+    use super::*;
+    use crate::cp::{Reader, ReaderConfig};
+    use crate::ffi::clock;
+    use crate::ffi::context::Handle;
+    use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
+    use crate::ffi::context::peer::Peer;
+    use crate::ffi::log::Subject;
+
+    /// Makes a CP with no readers yet; `flags` is 0 or `OSDP_EXT_CP_FOLLOWS_SPEED`. All of `osdp.h`
+    /// works on `*ctx`. On failure the channel is closed.
+    ///
+    /// # Safety
+    /// `channel` is NULL or readable, and `ctx` is NULL or writable.
+    #[unsafe(no_mangle)]
+    pub unsafe extern "C" fn osdp_ext_cp_setup(
+        channel: *const osdp_channel,
+        flags: u32,
+        ctx: *mut *mut osdp_t,
+    ) -> osdp_ext_status {
+        // SAFETY: the caller's promise.
+        with_status("osdp_ext_cp_setup", || unsafe {
+            set_up_on(channel, |channel| {
+                let ctx = output(ctx, "ctx is NULL")?;
+                Error::argument("flags has unknown bits")
+                    .unless(flags & !OSDP_EXT_CP_FOLLOWS_SPEED == 0)?;
+                let mut panel = Panel::new(Some(channel));
+                panel.follows_speed = flags != 0;
+                ctx.write(panel.into_handle());
+                Ok(())
+            })
+        })
+    }
+
+    /// Adds a reader to a CP, at any time, and gives its index in `*pd` unless that is NULL: the lowest
+    /// that is free. It is strict by default: never online without Secure Channel on its own key.
+    ///
+    /// # Safety
+    /// `ctx` is NULL or a live context, and the other pointers are NULL or as described.
+    #[unsafe(no_mangle)]
+    pub unsafe extern "C" fn osdp_ext_add_reader(
+        ctx: *mut osdp_t,
+        device: *const osdp_ext_device,
+        pd: *mut c_int,
+    ) -> osdp_ext_status {
+        // SAFETY: the caller's promise.
+        with_status("osdp_ext_add_reader", || unsafe {
+            let (context, device) =
+                (Handle::new(ctx)?, read_growable(device, Default::default(), "device is NULL")?);
+            context.ensure_open()?;
+            let panel = context.panel()?;
+            let Checked { line, key, settings, flags } =
+                check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
+            let config = ReaderConfig {
+                line,
+                key,
+                key_is_master: device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0,
+                settings,
+            };
+            let peer = Peer { came_late: true, ..Peer::new(flags, Subject::Panel(line.address)) };
+            let (now, newcomers) =
+                (clock::now(), alloc::vec![Newcomer { config, peer: Some(peer), route: None }]);
+            let index = panel.with(|panel| {
+                Error::argument("device.address is in use")
+                    .unless(!panel.has_address(line.address))?;
+                panel.add(now, newcomers)
+            })?;
+            if let Ok(pd) = output(pd, "") {
+                pd.write(index as c_int);
+            }
+            Ok(())
+        })
+    }
+
+    /// Removes a reader. Over the next refreshes all that it holds completes as aborted, and then
+    /// `OSDP_EXT_EVENT_REMOVED` frees its index. The other readers keep theirs.
+    ///
+    /// # Safety
+    /// `ctx` is NULL or a live context.
+    #[unsafe(no_mangle)]
+    pub unsafe extern "C" fn osdp_ext_remove_reader(
+        ctx: *mut osdp_t,
+        pd: c_int,
+    ) -> osdp_ext_status {
+        // SAFETY: the caller's promise.
+        with_status("osdp_ext_remove_reader", || unsafe {
+            with_panel(ctx, |panel| panel.reader_mut(pd).map(Reader::remove))
+        })
+    }
+}

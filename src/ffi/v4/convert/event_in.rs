@@ -1,0 +1,116 @@
+//! A received reply, as the `osdp_event` for a CP's application.
+
+use crate::ffi::common::convert::{fill, fill_status, vendor_code};
+use crate::ffi::v4::*;
+use crate::wire::Reply;
+use crate::wire::codes::reply as code;
+use crate::wire::smartcard::CardReply;
+
+/// Fills a zeroed `event`, field by field so that its padding stays zero. `None` if it cannot hold
+/// the reply.
+pub fn write(event: &mut osdp_event, reply: &Reply) -> Option<()> {
+    let body = &mut event.body;
+    // SAFETY: see the module above.
+    event.r#type = unsafe {
+        match *reply {
+            Reply::RawCard { reader, format, bits, data } => {
+                let out = &mut body.cardread;
+                // Format 2 is `OSDP_CARD_FMT_ASCII` here, under which programs take bits for bytes.
+                let is_known = i32::from(format) == OSDP_CARD_FMT_RAW_WIEGAND;
+                out.format = if is_known {
+                    OSDP_CARD_FMT_RAW_WIEGAND
+                } else {
+                    OSDP_CARD_FMT_RAW_UNSPECIFIED
+                };
+                (out.reader_no, out.length) = (reader.into(), bits);
+                fill::<usize>(&mut out.data, data).map(|_| OSDP_EVENT_CARDREAD)?
+            }
+            Reply::Keys { reader, keys } => {
+                (body.keypress.reader_no, body.keypress.length) =
+                    (reader.into(), fill(&mut body.keypress.data, keys)?);
+                OSDP_EVENT_KEYPRESS
+            }
+            Reply::Manufacturer { vendor, data } => {
+                (body.mfgrep.vendor_code, body.mfgrep.length) =
+                    (vendor_code(vendor), fill(&mut body.mfgrep.data, data)?);
+                OSDP_EVENT_MFGREP
+            }
+            Reply::Status { kind, states } => {
+                fill_status(&mut body.status, kind, states).map(|()| OSDP_EVENT_STATUS)?
+            }
+            Reply::ManufacturerStatus(data) => {
+                body.mfgstatr.length = fill(&mut body.mfgstatr.data, data)?;
+                OSDP_EVENT_MFGSTATR
+            }
+            Reply::ManufacturerError(data) => {
+                body.mfgerrr.length = fill(&mut body.mfgerrr.data, data)?;
+                OSDP_EVENT_MFGERRR
+            }
+            Reply::BioTemplate { reader, status, body_part, quality, template } => {
+                let out = &mut body.bioreadr;
+                (out.reader, out.status, out.r#type, out.quality) =
+                    (reader, status.into(), body_part.into(), quality);
+                out.length = fill(&mut out.data, template)?;
+                OSDP_EVENT_BIOREADR
+            }
+            Reply::BioScore { reader, status, score } => {
+                let out = &mut body.biomatchr;
+                (out.reader, out.status, out.score) = (reader, status.into(), score);
+                OSDP_EVENT_BIOMATCHR
+            }
+            Reply::Piv { code, data } => {
+                body.piv_reply.length = fill(&mut body.piv_reply.data, data)?;
+                match code {
+                    code::PIVDATAR => OSDP_EVENT_PIVDATAR,
+                    code::GENAUTHR => OSDP_EVENT_GENAUTHR,
+                    _ => OSDP_EVENT_CRAUTHR,
+                }
+            }
+            Reply::Card(report) => write_card(&mut body.trs, &report).map(|()| OSDP_EVENT_TRS)?,
+            _ => return None,
+        }
+    };
+    Some(())
+}
+
+fn write_card(trs: &mut osdp_trs_reply, report: &CardReply) -> Option<()> {
+    let body = &mut trs.body;
+    // SAFETY: see the module above.
+    trs.reply = unsafe {
+        match *report {
+            CardReply::Info { reader, protocol: protocol @ (0 | 1), serial, protocol_data } => {
+                let out = &mut body.card_info;
+                (out.reader, out.protocol) =
+                    (reader, OSDP_TRS_CARD_PROTOCOL_CONTACT + i32::from(protocol));
+                out.csn_len = fill(&mut out.csn, serial)?;
+                out.protocol_data_len = fill(&mut out.protocol_data, protocol_data)?;
+                OSDP_TRS_REPLY_CARD_INFO
+            }
+            CardReply::Present { reader, status } => {
+                let status = Some(OSDP_TRS_CARD_NOT_PRESENT + i32::from(status));
+                let known = status.filter(|status| *status <= OSDP_TRS_CARD_PRESENT_CONTACT);
+                (body.card_present.reader, body.card_present.status) =
+                    (reader, known.unwrap_or(OSDP_TRS_CARD_STATUS_UNKNOWN));
+                OSDP_TRS_REPLY_CARD_PRESENT
+            }
+            CardReply::Apdu { reader, status, apdu } => {
+                let out = &mut body.card_data;
+                (out.reader, out.reader_status, out.apdu.length) =
+                    (reader, status, fill(&mut out.apdu.data, apdu)?);
+                OSDP_TRS_REPLY_CARD_DATA
+            }
+            CardReply::PinDone { reader, status, tries } => {
+                body.pin_complete = osdp_trs_pin_complete { reader, reader_status: status, tries };
+                OSDP_TRS_REPLY_PIN_COMPLETE
+            }
+            CardReply::Error { code, .. } => {
+                body.error.code = code;
+                OSDP_TRS_REPLY_ERROR
+            }
+            CardReply::Info { .. } | CardReply::Mode { .. } | CardReply::Unknown { .. } => {
+                return None;
+            }
+        }
+    };
+    Some(())
+}

@@ -1,0 +1,186 @@
+//! Setting up a CP, and changing its readers' flags and keys.
+
+use alloc::vec::Vec;
+use core::ffi::{c_int, c_void};
+
+use crate::cp::ReaderConfig;
+use crate::ffi::channel::set_up_on;
+use crate::ffi::clock;
+use crate::ffi::common::convert::{key_or_none, line};
+use crate::ffi::context::callbacks::Callback;
+use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
+use crate::ffi::context::peer::Peer;
+use crate::ffi::context::{Handle, State};
+use crate::ffi::ctypes::c_bool;
+use crate::ffi::guard::{array, guarded, zero_or_minus_one};
+use crate::ffi::log::Subject;
+use crate::ffi::status::{Error, Result};
+use crate::ffi::v4::*;
+use crate::secure::Key;
+
+/// Makes a CP for the `num_pd` PDs in `info`, which share `channel`. Everything is copied, and
+/// nothing is sent yet. A PD is known from then on by its index in `info`.
+///
+/// With a key and without `OSDP_FLAG_ENFORCE_SECURE`, a PD that refuses the key is enrolled over the
+/// default key or, failing that, used in plaintext, with a warning. Once a PD has been secure, it is
+/// taken no other way. Returns NULL on failure, after closing the channel.
+///
+/// # Safety
+/// `channel` is NULL or readable, and `info` is NULL or holds `num_pd` entries.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_cp_setup(
+    channel: *const osdp_channel,
+    num_pd: c_int,
+    info: *const osdp_pd_info_t,
+) -> *mut osdp_t {
+    // SAFETY: the caller's promise.
+    let made = guarded("osdp_cp_setup", || unsafe {
+        set_up_on(channel, |channel| {
+            let mut panel = Panel::new(Some(channel));
+            panel.add(clock::now(), newcomers(num_pd, info)?)?;
+            Ok(panel.into_handle())
+        })
+    });
+    made.unwrap_or(core::ptr::null_mut())
+}
+
+/// Adds PDs, all or none, under the next indices. Call it before the first refresh;
+/// `osdp_ext_add_reader` works at any time. Returns 0 or -1.
+///
+/// # Safety
+/// `ctx` is NULL or a live context, and `info` is NULL or holds `num_pd` entries.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_cp_add_pd(
+    ctx: *mut osdp_t,
+    num_pd: c_int,
+    info: *const osdp_pd_info_t,
+) -> c_int {
+    zero_or_minus_one("osdp_cp_add_pd", || {
+        // SAFETY: the caller's promise.
+        let context = unsafe { Handle::new(ctx) }?;
+        let panel = context.panel()?;
+        context.ensure_unsealed()?;
+        Error::argument("num_pd is 0").unless(num_pd != 0)?;
+        // SAFETY: the caller's promise.
+        let (now, newcomers) = (clock::now(), unsafe { newcomers(num_pd, info) }?);
+        panel.with(|panel| panel.add(now, newcomers)).map(drop)
+    })
+}
+
+unsafe fn newcomers(count: c_int, info: *const osdp_pd_info_t) -> Result<Vec<Newcomer>> {
+    let count = usize::try_from(count).or(Err(Error::argument("num_pd is negative")))?;
+    // SAFETY: the caller's promise.
+    let infos = unsafe { array(info, count, "info is NULL") }?;
+    // Sized at once, so that growing leaves no copy of a key behind.
+    let mut all = Vec::with_capacity(count);
+    for info in infos {
+        let (line, settings) =
+            (line(info.address, info.baud_rate)?, convert::settings(info.flags, true)?);
+        // SAFETY: the header asks for NULL or 16 bytes.
+        let config = ReaderConfig {
+            line,
+            key: unsafe { key_or_none(info.scbk) },
+            key_is_master: false,
+            settings,
+        };
+        all.push(Newcomer {
+            config,
+            peer: Some(Peer::new(info.flags, Subject::Panel(line.address))),
+            route: None,
+        });
+    }
+    Ok(all)
+}
+
+/// Sets the function that receives card reads, other reports and notifications; NULL for none. Call
+/// it before the first refresh. Returns 0 or -1.
+///
+/// # Safety
+/// `ctx` is NULL or a live context.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_cp_set_event_callback(
+    ctx: *mut osdp_t,
+    cb: cp_event_callback_t,
+    arg: *mut c_void,
+) -> c_int {
+    // SAFETY: the caller's promise.
+    zero_or_minus_one("osdp_cp_set_event_callback", || unsafe {
+        configure(ctx, |panel| panel.callbacks().event = Callback { function: cb, arg })
+    })
+}
+
+/// Sets the function that gets each submitted command back, exactly once. Without one nothing can be
+/// submitted. Call it before the first refresh. Returns 0 or -1.
+///
+/// # Safety
+/// `ctx` is NULL or a live context.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_cp_set_command_completion_callback(
+    ctx: *mut osdp_t,
+    cb: cp_command_completion_callback_t,
+    arg: *mut c_void,
+) -> c_int {
+    // SAFETY: the caller's promise.
+    zero_or_minus_one("osdp_cp_set_command_completion_callback", || unsafe {
+        configure(ctx, |panel| {
+            panel.callbacks().command_completion = Callback { function: cb, arg }
+        })
+    })
+}
+
+unsafe fn configure(ctx: *mut osdp_t, change: impl FnOnce(&mut Panel)) -> Result<()> {
+    // SAFETY: the caller's promise.
+    let context = unsafe { Handle::new(ctx) }?;
+    context.ensure_unsealed()?;
+    context.panel().map(|panel| panel.with(change))
+}
+
+/// Sets or clears a PD's flags, all or none: `OSDP_FLAG_IGN_UNSOLICITED`,
+/// `OSDP_FLAG_ENABLE_NOTIFICATION` and `OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK`.
+/// `OSDP_FLAG_ENFORCE_SECURE` can be set for a PD with a key, which ends a plaintext link, but never
+/// cleared. Returns 0 or -1.
+///
+/// # Safety
+/// `ctx` is NULL or a live context.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_cp_modify_flag(
+    ctx: *mut osdp_t,
+    pd: c_int,
+    flags: u32,
+    do_set: c_bool,
+) -> c_int {
+    const FREE: u32 = OSDP_FLAG_IGN_UNSOLICITED
+        | OSDP_FLAG_ENABLE_NOTIFICATION
+        | OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK;
+    let (now, allowed) =
+        (clock::now(), if do_set == 0 { FREE } else { FREE | OSDP_FLAG_ENFORCE_SECURE });
+    let modify = |panel: &mut Panel| {
+        Error::argument("flags has one that cannot be changed so").unless(flags & !allowed == 0)?;
+        if flags & OSDP_FLAG_ENFORCE_SECURE != 0 {
+            let mut settings = *panel.reader(pd)?.settings();
+            let security = &mut settings.security;
+            (security.require_secure, security.allow_default_key, security.allow_clear_transfer) =
+                (true, false, false);
+            panel.set_settings(now, pd, settings)?;
+        }
+        let peer = panel.peer(pd)?;
+        peer.flags = if do_set == 0 { peer.flags & !flags } else { peer.flags | flags };
+        Ok(())
+    };
+    // SAFETY: the caller's promise.
+    zero_or_minus_one("osdp_cp_modify_flag", || unsafe { with_panel(ctx, modify) })
+}
+
+/// Replaces the CP's copy of a PD's 16-byte key, and sends nothing. The PD must be disabled, have
+/// had a key, and have no key change outstanding. Returns 0 or -1.
+///
+/// # Safety
+/// `ctx` is NULL or a live context, and `scbk` is NULL or holds 16 bytes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn osdp_cp_set_scbk(ctx: *mut osdp_t, pd: c_int, scbk: *const u8) -> c_int {
+    // SAFETY: the caller's promise.
+    zero_or_minus_one("osdp_cp_set_scbk", || unsafe {
+        let key = array(scbk, Key::LEN, "scbk is NULL")?;
+        with_panel(ctx, |panel| Ok(panel.reader_mut(pd)?.replace_key(key)?))
+    })
+}
