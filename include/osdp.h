@@ -94,238 +94,18 @@
 /// Room for a card's ATR, ATS or ATQB.
 #define OSDP_TRS_PROTOCOL_DATA_MAX_LEN 64
 
-/// The part of the body to scan.
-enum osdp_biometric_type_e {
-    /// The scanner's own choice.
-    OSDP_BIO_TYPE_NOT_SPECIFIED = 0,
-    OSDP_BIO_TYPE_RIGHT_THUMB_PRINT = 1,
-    OSDP_BIO_TYPE_RIGHT_INDEX_FINGER_PRINT = 2,
-    OSDP_BIO_TYPE_RIGHT_MIDDLE_FINGER_PRINT = 3,
-    OSDP_BIO_TYPE_RIGHT_RING_FINGER_PRINT = 4,
-    OSDP_BIO_TYPE_RIGHT_LITTLE_FINGER_PRINT = 5,
-    OSDP_BIO_TYPE_LEFT_THUMB_PRINT = 6,
-    OSDP_BIO_TYPE_LEFT_INDEX_FINGER_PRINT = 7,
-    OSDP_BIO_TYPE_LEFT_MIDDLE_FINGER_PRINT = 8,
-    OSDP_BIO_TYPE_LEFT_RING_FINGER_PRINT = 9,
-    OSDP_BIO_TYPE_LEFT_LITTLE_FINGER_PRINT = 10,
-    OSDP_BIO_TYPE_RIGHT_IRIS_SCAN = 11,
-    OSDP_BIO_TYPE_RIGHT_RETINA_SCAN = 12,
-    OSDP_BIO_TYPE_LEFT_IRIS_SCAN = 13,
-    OSDP_BIO_TYPE_LEFT_RETINA_SCAN = 14,
-    OSDP_BIO_TYPE_FULL_FACE_IMAGE = 15,
-    OSDP_BIO_TYPE_RIGHT_HAND_GEOMETRY = 16,
-    OSDP_BIO_TYPE_LEFT_HAND_GEOMETRY = 17,
-    /// One past the last value.
-    OSDP_BIO_TYPE_SENTINEL = 18,
-} OSDP_INT_ENUM;
-
-/// The form of a scan.
-enum osdp_biometric_format_e {
-    /// The scanner's own choice.
-    OSDP_BIO_FMT_NOT_SPECIFIED = 0,
-    /// A PGM image.
-    OSDP_BIO_FMT_RAW_PGM = 1,
-    /// A minutiae template.
-    OSDP_BIO_FMT_ANSI_INCITS_378 = 2,
-    /// One past the last value.
-    OSDP_BIO_FMT_SENTINEL = 3,
-} OSDP_INT_ENUM;
-
-/// How a scan went.
-enum osdp_biometric_status_e {
-    /// It was taken; only then do the other fields count.
-    OSDP_BIO_STATUS_SUCCESS = 0,
-    /// Nobody came in time.
-    OSDP_BIO_STATUS_TIMEOUT = 1,
-    /// It failed.
-    OSDP_BIO_STATUS_UNKNOWN_ERROR = 255,
-} OSDP_INT_ENUM;
-
-/// What a capability entry is about.
-enum osdp_pd_cap_function_code_e {
-    /// Ends a capability array.
-    OSDP_PD_CAP_UNUSED = 0,
-    /// Inputs, such as a door contact.
-    OSDP_PD_CAP_CONTACT_STATUS_MONITORING = 1,
-    /// Outputs, such as a strike relay.
-    OSDP_PD_CAP_OUTPUT_CONTROL = 2,
-    /// The forms in which cards are reported.
-    OSDP_PD_CAP_CARD_DATA_FORMAT = 3,
-    /// LEDs on each reader.
-    OSDP_PD_CAP_READER_LED_CONTROL = 4,
-    /// A buzzer.
-    OSDP_PD_CAP_READER_AUDIBLE_OUTPUT = 5,
-    /// A text display.
-    OSDP_PD_CAP_READER_TEXT_OUTPUT = 6,
-    /// A clock that the CP can set.
-    OSDP_PD_CAP_TIME_KEEPING = 7,
-    /// Level 1 means CRC as well as checksum.
-    OSDP_PD_CAP_CHECK_CHARACTER_SUPPORT = 8,
-    /// Level 1 means AES-128 Secure Channel.
-    OSDP_PD_CAP_COMMUNICATION_SECURITY = 9,
-    /// The longest frame taken: low byte in the level, high byte in the count.
-    OSDP_PD_CAP_RECEIVE_BUFFERSIZE = 10,
-    /// The longest multi-part message taken, coded the same way.
-    OSDP_PD_CAP_LARGEST_COMBINED_MESSAGE_SIZE = 11,
-    /// Level bit 0 is transparent mode, bit 1 the extended commands.
-    OSDP_PD_CAP_SMART_CARD_SUPPORT = 12,
-    /// Further readers attached behind the PD.
-    OSDP_PD_CAP_READERS = 13,
-    /// A biometric scanner.
-    OSDP_PD_CAP_BIOMETRICS = 14,
-    /// PIN entry straight into a smart card.
-    OSDP_PD_CAP_SECURE_PIN_ENTRY = 15,
-    /// The edition of the standard.
-    OSDP_PD_CAP_OSDP_VERSION = 16,
-    /// Ends a capability array too.
-    OSDP_PD_CAP_SENTINEL = 17,
-} OSDP_INT_ENUM;
-
-/// Why a PD refused a command.
-enum osdp_pd_nak_code_e {
-    /// It did not.
-    OSDP_PD_NAK_NONE = 0,
-    /// The CRC or checksum was wrong.
-    OSDP_PD_NAK_MSG_CHK = 1,
-    /// The length does not suit the command.
-    OSDP_PD_NAK_CMD_LEN = 2,
-    /// It does not implement the command.
-    OSDP_PD_NAK_CMD_UNKNOWN = 3,
-    /// The sequence number was out of turn.
-    OSDP_PD_NAK_SEQ_NUM = 4,
-    /// It does not implement that security block.
-    OSDP_PD_NAK_SC_UNSUP = 5,
-    /// The command needs Secure Channel.
-    OSDP_PD_NAK_SC_COND = 6,
-    /// It cannot scan that part of the body.
-    OSDP_PD_NAK_BIO_TYPE = 7,
-    /// It does not know that biometric format.
-    OSDP_PD_NAK_BIO_FMT = 8,
-    /// It could not carry the command out.
-    OSDP_PD_NAK_RECORD = 9,
-    /// One past the last value.
-    OSDP_PD_NAK_SENTINEL = 10,
-} OSDP_INT_ENUM;
-
-/// How grave a log line is, numbered as in syslog.
-enum osdp_log_level_e {
-    OSDP_LOG_EMERG = 0,
-    OSDP_LOG_ALERT = 1,
-    OSDP_LOG_CRIT = 2,
-    OSDP_LOG_ERROR = 3,
-    OSDP_LOG_WARNING = 4,
-    OSDP_LOG_NOTICE = 5,
-    OSDP_LOG_INFO = 6,
-    OSDP_LOG_DEBUG = 7,
-    /// As a threshold, lets everything through.
-    OSDP_LOG_MAX_LEVEL = 8,
-} OSDP_INT_ENUM;
-
-/// What to do with an output.
-enum osdp_cmd_output_control_code_e {
-    /// Nothing.
-    OSDP_CMD_OUTPUT_CC_NOP = 0,
-    /// Off now, ending any pulse.
-    OSDP_CMD_OUTPUT_CC_PERMANENT_OFF = 1,
-    /// On now, ending any pulse.
-    OSDP_CMD_OUTPUT_CC_PERMANENT_ON = 2,
-    /// Off once a running pulse is over.
-    OSDP_CMD_OUTPUT_CC_PERMANENT_OFF_ALLOW_TIMED = 3,
-    /// On once a running pulse is over.
-    OSDP_CMD_OUTPUT_CC_PERMANENT_ON_ALLOW_TIMED = 4,
-    /// On for `timer_count`, then as before.
-    OSDP_CMD_OUTPUT_CC_TEMPORARY_ON = 5,
-    /// Off for `timer_count`, then as before.
-    OSDP_CMD_OUTPUT_CC_TEMPORARY_OFF = 6,
-    /// One past the last value.
-    OSDP_CMD_OUTPUT_CC_SENTINEL = 7,
-} OSDP_INT_ENUM;
-
-/// The colour of an LED.
-enum osdp_led_color_e {
-    /// Dark.
-    OSDP_LED_COLOR_NONE = 0,
-    OSDP_LED_COLOR_RED = 1,
-    OSDP_LED_COLOR_GREEN = 2,
-    OSDP_LED_COLOR_AMBER = 3,
-    OSDP_LED_COLOR_BLUE = 4,
-    OSDP_LED_COLOR_MAGENTA = 5,
-    OSDP_LED_COLOR_CYAN = 6,
-    OSDP_LED_COLOR_WHITE = 7,
-    /// One past the last value.
-    OSDP_LED_COLOR_SENTINEL = 8,
-} OSDP_INT_ENUM;
-
-/// Values for `temporary.control_code` of an LED command.
-enum osdp_cmd_led_temporary_control_code_e {
-    /// Leave the timed pattern alone.
-    OSDP_CMD_LED_TEMPORARY_CC_NOP = 0,
-    /// End it now.
-    OSDP_CMD_LED_TEMPORARY_CC_CANCEL = 1,
-    /// Start this one.
-    OSDP_CMD_LED_TEMPORARY_CC_SET = 2,
-    /// One past the last value.
-    OSDP_CMD_LED_TEMPORARY_CC_SENTINEL = 3,
-} OSDP_INT_ENUM;
-
-/// Values for `permanent.control_code` of an LED command.
-enum osdp_cmd_led_permanent_control_code_e {
-    /// Leave the resting pattern alone.
-    OSDP_CMD_LED_PERMANENT_CC_NOP = 0,
-    /// Replace it with this one.
-    OSDP_CMD_LED_PERMANENT_CC_SET = 1,
-    /// One past the last value.
-    OSDP_CMD_LED_PERMANENT_CC_SENTINEL = 2,
-} OSDP_INT_ENUM;
-
-/// What to do with the buzzer.
-enum osdp_cmd_buzzer_control_code_e {
-    /// No sound; an older form of "off".
-    OSDP_CMD_BUZZER_CC_NO_TONE = 0,
-    /// Stop.
-    OSDP_CMD_BUZZER_CC_OFF = 1,
-    /// Beep.
-    OSDP_CMD_BUZZER_CC_DEFAULT_TONE = 2,
-    /// One past the last value.
-    OSDP_CMD_BUZZER_CC_SENTINEL = 3,
-} OSDP_INT_ENUM;
-
-/// How text is shown. 0 is not a valid value.
-enum osdp_cmd_text_control_code_e {
-    /// It stays, cut at the end of the row.
-    OSDP_CMD_TEXT_CC_PERMANENT_NO_WRAP = 1,
-    /// It stays, and runs on into the next row.
-    OSDP_CMD_TEXT_CC_PERMANENT_WRAP = 2,
-    /// For `temp_time`, cut at the end of the row.
-    OSDP_CMD_TEXT_CC_TEMPORARY_NO_WRAP = 3,
-    /// For `temp_time`, running on into the next row.
-    OSDP_CMD_TEXT_CC_TEMPORARY_WRAP = 4,
-    /// One past the last value.
-    OSDP_CMD_TEXT_CC_SENTINEL = 5,
-} OSDP_INT_ENUM;
-
-/// What a status report covers.
-enum osdp_status_report_type {
-    /// Each input: 1 is active.
-    OSDP_STATUS_REPORT_INPUT = 0,
-    /// Each output: 1 is on.
-    OSDP_STATUS_REPORT_OUTPUT = 1,
-    /// Two entries, tamper and power: 1 is a fault.
-    OSDP_STATUS_REPORT_LOCAL = 2,
-    /// Each attached reader: 0 normal, 1 missing, 2 tampered with.
-    OSDP_STATUS_REPORT_READER = 3,
-} OSDP_INT_ENUM;
-
-/// How a card's data is coded.
-enum osdp_event_cardread_format_e {
-    /// Bits of no stated format.
-    OSDP_CARD_FMT_RAW_UNSPECIFIED = 0,
-    /// Wiegand bits, parity included.
-    OSDP_CARD_FMT_RAW_WIEGAND = 1,
-    /// Characters. These travel through `osdp_ext.h` only.
-    OSDP_CARD_FMT_ASCII = 2,
-    /// One past the last value.
-    OSDP_CARD_FMT_SENTINEL = 3,
+/// How a multi-part operation ended.
+enum osdp_mp_outcome {
+    /// Everything arrived.
+    OSDP_MP_OUTCOME_OK = 0,
+    /// The PD took the file and restarts.
+    OSDP_MP_OUTCOME_OK_REBOOTING = 1,
+    /// One end gave up.
+    OSDP_MP_OUTCOME_ABORTED = 2,
+    /// The PD does not know what the file is.
+    OSDP_MP_OUTCOME_UNRECOGNIZED = 3,
+    /// The PD found the file faulty.
+    OSDP_MP_OUTCOME_INVALID = 4,
 } OSDP_INT_ENUM;
 
 /// A kind of command.
@@ -370,6 +150,79 @@ enum osdp_cmd_e {
     OSDP_CMD_SENTINEL = 19,
 } OSDP_INT_ENUM;
 
+/// The colour of an LED.
+enum osdp_led_color_e {
+    /// Dark.
+    OSDP_LED_COLOR_NONE = 0,
+    OSDP_LED_COLOR_RED = 1,
+    OSDP_LED_COLOR_GREEN = 2,
+    OSDP_LED_COLOR_AMBER = 3,
+    OSDP_LED_COLOR_BLUE = 4,
+    OSDP_LED_COLOR_MAGENTA = 5,
+    OSDP_LED_COLOR_CYAN = 6,
+    OSDP_LED_COLOR_WHITE = 7,
+    /// One past the last value.
+    OSDP_LED_COLOR_SENTINEL = 8,
+} OSDP_INT_ENUM;
+
+/// What to do with the buzzer.
+enum osdp_cmd_buzzer_control_code_e {
+    /// No sound; an older form of "off".
+    OSDP_CMD_BUZZER_CC_NO_TONE = 0,
+    /// Stop.
+    OSDP_CMD_BUZZER_CC_OFF = 1,
+    /// Beep.
+    OSDP_CMD_BUZZER_CC_DEFAULT_TONE = 2,
+    /// One past the last value.
+    OSDP_CMD_BUZZER_CC_SENTINEL = 3,
+} OSDP_INT_ENUM;
+
+/// How text is shown. 0 is not a valid value.
+enum osdp_cmd_text_control_code_e {
+    /// It stays, cut at the end of the row.
+    OSDP_CMD_TEXT_CC_PERMANENT_NO_WRAP = 1,
+    /// It stays, and runs on into the next row.
+    OSDP_CMD_TEXT_CC_PERMANENT_WRAP = 2,
+    /// For `temp_time`, cut at the end of the row.
+    OSDP_CMD_TEXT_CC_TEMPORARY_NO_WRAP = 3,
+    /// For `temp_time`, running on into the next row.
+    OSDP_CMD_TEXT_CC_TEMPORARY_WRAP = 4,
+    /// One past the last value.
+    OSDP_CMD_TEXT_CC_SENTINEL = 5,
+} OSDP_INT_ENUM;
+
+/// What to do with an output.
+enum osdp_cmd_output_control_code_e {
+    /// Nothing.
+    OSDP_CMD_OUTPUT_CC_NOP = 0,
+    /// Off now, ending any pulse.
+    OSDP_CMD_OUTPUT_CC_PERMANENT_OFF = 1,
+    /// On now, ending any pulse.
+    OSDP_CMD_OUTPUT_CC_PERMANENT_ON = 2,
+    /// Off once a running pulse is over.
+    OSDP_CMD_OUTPUT_CC_PERMANENT_OFF_ALLOW_TIMED = 3,
+    /// On once a running pulse is over.
+    OSDP_CMD_OUTPUT_CC_PERMANENT_ON_ALLOW_TIMED = 4,
+    /// On for `timer_count`, then as before.
+    OSDP_CMD_OUTPUT_CC_TEMPORARY_ON = 5,
+    /// Off for `timer_count`, then as before.
+    OSDP_CMD_OUTPUT_CC_TEMPORARY_OFF = 6,
+    /// One past the last value.
+    OSDP_CMD_OUTPUT_CC_SENTINEL = 7,
+} OSDP_INT_ENUM;
+
+/// What a status report covers.
+enum osdp_status_report_type {
+    /// Each input: 1 is active.
+    OSDP_STATUS_REPORT_INPUT = 0,
+    /// Each output: 1 is on.
+    OSDP_STATUS_REPORT_OUTPUT = 1,
+    /// Two entries, tamper and power: 1 is a fault.
+    OSDP_STATUS_REPORT_LOCAL = 2,
+    /// Each attached reader: 0 normal, 1 missing, 2 tampered with.
+    OSDP_STATUS_REPORT_READER = 3,
+} OSDP_INT_ENUM;
+
 /// What a notification is about.
 enum osdp_notification_type {
     /// Secure Channel came up or went down.
@@ -404,20 +257,6 @@ enum osdp_mp_msg_type {
     OSDP_MP_MSG_BIOREAD = 5,
 } OSDP_INT_ENUM;
 
-/// How a multi-part operation ended.
-enum osdp_mp_outcome {
-    /// Everything arrived.
-    OSDP_MP_OUTCOME_OK = 0,
-    /// The PD took the file and restarts.
-    OSDP_MP_OUTCOME_OK_REBOOTING = 1,
-    /// One end gave up.
-    OSDP_MP_OUTCOME_ABORTED = 2,
-    /// The PD does not know what the file is.
-    OSDP_MP_OUTCOME_UNRECOGNIZED = 3,
-    /// The PD found the file faulty.
-    OSDP_MP_OUTCOME_INVALID = 4,
-} OSDP_INT_ENUM;
-
 /// What happened to a card session or the presence scan.
 enum osdp_trs_session_status_e {
     /// The reader is in transparent mode.
@@ -450,6 +289,43 @@ enum osdp_trs_fail_reason_e {
     OSDP_TRS_FAIL_IDLE = 5,
 } OSDP_INT_ENUM;
 
+/// The part of the body to scan.
+enum osdp_biometric_type_e {
+    /// The scanner's own choice.
+    OSDP_BIO_TYPE_NOT_SPECIFIED = 0,
+    OSDP_BIO_TYPE_RIGHT_THUMB_PRINT = 1,
+    OSDP_BIO_TYPE_RIGHT_INDEX_FINGER_PRINT = 2,
+    OSDP_BIO_TYPE_RIGHT_MIDDLE_FINGER_PRINT = 3,
+    OSDP_BIO_TYPE_RIGHT_RING_FINGER_PRINT = 4,
+    OSDP_BIO_TYPE_RIGHT_LITTLE_FINGER_PRINT = 5,
+    OSDP_BIO_TYPE_LEFT_THUMB_PRINT = 6,
+    OSDP_BIO_TYPE_LEFT_INDEX_FINGER_PRINT = 7,
+    OSDP_BIO_TYPE_LEFT_MIDDLE_FINGER_PRINT = 8,
+    OSDP_BIO_TYPE_LEFT_RING_FINGER_PRINT = 9,
+    OSDP_BIO_TYPE_LEFT_LITTLE_FINGER_PRINT = 10,
+    OSDP_BIO_TYPE_RIGHT_IRIS_SCAN = 11,
+    OSDP_BIO_TYPE_RIGHT_RETINA_SCAN = 12,
+    OSDP_BIO_TYPE_LEFT_IRIS_SCAN = 13,
+    OSDP_BIO_TYPE_LEFT_RETINA_SCAN = 14,
+    OSDP_BIO_TYPE_FULL_FACE_IMAGE = 15,
+    OSDP_BIO_TYPE_RIGHT_HAND_GEOMETRY = 16,
+    OSDP_BIO_TYPE_LEFT_HAND_GEOMETRY = 17,
+    /// One past the last value.
+    OSDP_BIO_TYPE_SENTINEL = 18,
+} OSDP_INT_ENUM;
+
+/// The form of a scan.
+enum osdp_biometric_format_e {
+    /// The scanner's own choice.
+    OSDP_BIO_FMT_NOT_SPECIFIED = 0,
+    /// A PGM image.
+    OSDP_BIO_FMT_RAW_PGM = 1,
+    /// A minutiae template.
+    OSDP_BIO_FMT_ANSI_INCITS_378 = 2,
+    /// One past the last value.
+    OSDP_BIO_FMT_SENTINEL = 3,
+} OSDP_INT_ENUM;
+
 /// A step of a card session: START, any card commands, STOP. No other command may come between.
 enum osdp_trs_cmd_e {
     /// Put the reader into transparent mode.
@@ -472,6 +348,46 @@ enum osdp_trs_pin_format_e {
     OSDP_TRS_PIN_FORMAT_BCD = 2,
     /// As characters.
     OSDP_TRS_PIN_FORMAT_ASCII = 3,
+} OSDP_INT_ENUM;
+
+/// What a capability entry is about.
+enum osdp_pd_cap_function_code_e {
+    /// Ends a capability array.
+    OSDP_PD_CAP_UNUSED = 0,
+    /// Inputs, such as a door contact.
+    OSDP_PD_CAP_CONTACT_STATUS_MONITORING = 1,
+    /// Outputs, such as a strike relay.
+    OSDP_PD_CAP_OUTPUT_CONTROL = 2,
+    /// The forms in which cards are reported.
+    OSDP_PD_CAP_CARD_DATA_FORMAT = 3,
+    /// LEDs on each reader.
+    OSDP_PD_CAP_READER_LED_CONTROL = 4,
+    /// A buzzer.
+    OSDP_PD_CAP_READER_AUDIBLE_OUTPUT = 5,
+    /// A text display.
+    OSDP_PD_CAP_READER_TEXT_OUTPUT = 6,
+    /// A clock that the CP can set.
+    OSDP_PD_CAP_TIME_KEEPING = 7,
+    /// Level 1 means CRC as well as checksum.
+    OSDP_PD_CAP_CHECK_CHARACTER_SUPPORT = 8,
+    /// Level 1 means AES-128 Secure Channel.
+    OSDP_PD_CAP_COMMUNICATION_SECURITY = 9,
+    /// The longest frame taken: low byte in the level, high byte in the count.
+    OSDP_PD_CAP_RECEIVE_BUFFERSIZE = 10,
+    /// The longest multi-part message taken, coded the same way.
+    OSDP_PD_CAP_LARGEST_COMBINED_MESSAGE_SIZE = 11,
+    /// Level bit 0 is transparent mode, bit 1 the extended commands.
+    OSDP_PD_CAP_SMART_CARD_SUPPORT = 12,
+    /// Further readers attached behind the PD.
+    OSDP_PD_CAP_READERS = 13,
+    /// A biometric scanner.
+    OSDP_PD_CAP_BIOMETRICS = 14,
+    /// PIN entry straight into a smart card.
+    OSDP_PD_CAP_SECURE_PIN_ENTRY = 15,
+    /// The edition of the standard.
+    OSDP_PD_CAP_OSDP_VERSION = 16,
+    /// Ends a capability array too.
+    OSDP_PD_CAP_SENTINEL = 17,
 } OSDP_INT_ENUM;
 
 /// A kind of event.
@@ -504,6 +420,28 @@ enum osdp_event_type {
     OSDP_EVENT_TRS = 13,
     /// One past the last value.
     OSDP_EVENT_SENTINEL = 14,
+} OSDP_INT_ENUM;
+
+/// How a card's data is coded.
+enum osdp_event_cardread_format_e {
+    /// Bits of no stated format.
+    OSDP_CARD_FMT_RAW_UNSPECIFIED = 0,
+    /// Wiegand bits, parity included.
+    OSDP_CARD_FMT_RAW_WIEGAND = 1,
+    /// Characters. These travel through `osdp_ext.h` only.
+    OSDP_CARD_FMT_ASCII = 2,
+    /// One past the last value.
+    OSDP_CARD_FMT_SENTINEL = 3,
+} OSDP_INT_ENUM;
+
+/// How a scan went.
+enum osdp_biometric_status_e {
+    /// It was taken; only then do the other fields count.
+    OSDP_BIO_STATUS_SUCCESS = 0,
+    /// Nobody came in time.
+    OSDP_BIO_STATUS_TIMEOUT = 1,
+    /// It failed.
+    OSDP_BIO_STATUS_UNKNOWN_ERROR = 255,
 } OSDP_INT_ENUM;
 
 /// What a reader reports in transparent mode.
@@ -554,6 +492,68 @@ enum osdp_completion_status {
     OSDP_COMPLETION_ABORTED = 3,
 } OSDP_INT_ENUM;
 
+/// Why a PD refused a command.
+enum osdp_pd_nak_code_e {
+    /// It did not.
+    OSDP_PD_NAK_NONE = 0,
+    /// The CRC or checksum was wrong.
+    OSDP_PD_NAK_MSG_CHK = 1,
+    /// The length does not suit the command.
+    OSDP_PD_NAK_CMD_LEN = 2,
+    /// It does not implement the command.
+    OSDP_PD_NAK_CMD_UNKNOWN = 3,
+    /// The sequence number was out of turn.
+    OSDP_PD_NAK_SEQ_NUM = 4,
+    /// It does not implement that security block.
+    OSDP_PD_NAK_SC_UNSUP = 5,
+    /// The command needs Secure Channel.
+    OSDP_PD_NAK_SC_COND = 6,
+    /// It cannot scan that part of the body.
+    OSDP_PD_NAK_BIO_TYPE = 7,
+    /// It does not know that biometric format.
+    OSDP_PD_NAK_BIO_FMT = 8,
+    /// It could not carry the command out.
+    OSDP_PD_NAK_RECORD = 9,
+    /// One past the last value.
+    OSDP_PD_NAK_SENTINEL = 10,
+} OSDP_INT_ENUM;
+
+/// How grave a log line is, numbered as in syslog.
+enum osdp_log_level_e {
+    OSDP_LOG_EMERG = 0,
+    OSDP_LOG_ALERT = 1,
+    OSDP_LOG_CRIT = 2,
+    OSDP_LOG_ERROR = 3,
+    OSDP_LOG_WARNING = 4,
+    OSDP_LOG_NOTICE = 5,
+    OSDP_LOG_INFO = 6,
+    OSDP_LOG_DEBUG = 7,
+    /// As a threshold, lets everything through.
+    OSDP_LOG_MAX_LEVEL = 8,
+} OSDP_INT_ENUM;
+
+/// Values for `temporary.control_code` of an LED command.
+enum osdp_cmd_led_temporary_control_code_e {
+    /// Leave the timed pattern alone.
+    OSDP_CMD_LED_TEMPORARY_CC_NOP = 0,
+    /// End it now.
+    OSDP_CMD_LED_TEMPORARY_CC_CANCEL = 1,
+    /// Start this one.
+    OSDP_CMD_LED_TEMPORARY_CC_SET = 2,
+    /// One past the last value.
+    OSDP_CMD_LED_TEMPORARY_CC_SENTINEL = 3,
+} OSDP_INT_ENUM;
+
+/// Values for `permanent.control_code` of an LED command.
+enum osdp_cmd_led_permanent_control_code_e {
+    /// Leave the resting pattern alone.
+    OSDP_CMD_LED_PERMANENT_CC_NOP = 0,
+    /// Replace it with this one.
+    OSDP_CMD_LED_PERMANENT_CC_SET = 1,
+    /// One past the last value.
+    OSDP_CMD_LED_PERMANENT_CC_SENTINEL = 2,
+} OSDP_INT_ENUM;
+
 /// Bits for `complete_on`: what ends PIN entry.
 enum osdp_trs_pin_complete_e {
     /// The last digit allowed.
@@ -580,203 +580,39 @@ enum osdp_trs_error_e {
     OSDP_TRS_ERR_UNSUPPORTED = 6,
 } OSDP_INT_ENUM;
 
-/// Gives a PD a new address and speed. The PD stores them at `OSDP_CMD_COMSET_DONE`.
-struct osdp_cmd_comset {
-    /// The new address, 0 to 126.
-    uint8_t address;
-    /// The new speed.
-    uint32_t baud_rate;
-};
-
-/// Gives a PD a new base key. A CP stores the key once this completes `OSDP_COMPLETION_OK`.
-struct osdp_cmd_keyset {
-    /// Always 1, the base key.
-    uint8_t type;
-    /// Always 16.
-    uint8_t length;
-    /// The key: neither all zeros nor the default key.
-    uint8_t data[OSDP_CMD_KEYSET_KEY_MAX_LEN];
-};
-
-/// Sets a PD's clock, in local time.
-struct osdp_cmd_tdset {
-    /// All four digits.
-    uint16_t year;
-    /// 1 to 12.
-    uint8_t month;
-    /// 1 to 31.
-    uint8_t day;
-    /// 0 to 23.
-    uint8_t hour;
-    /// 0 to 59.
-    uint8_t minute;
-    /// 0 to 59.
-    uint8_t second;
-};
-
-/// A maker's own command.
-struct osdp_cmd_mfg {
-    /// The maker's 24-bit IEEE OUI.
-    uint32_t vendor_code;
-    /// Whatever the maker defines.
-    uint8_t data[OSDP_CMD_MFG_MAX_DATALEN];
-    /// Bytes used in `data`.
-    uint8_t length;
-};
-
-/// A maker's own reply.
-struct osdp_event_mfgrep {
-    /// The maker's 24-bit IEEE OUI.
-    uint32_t vendor_code;
-    /// Bytes used in `data`.
-    uint8_t length;
-    /// Whatever the maker defines.
-    uint8_t data[OSDP_EVENT_MFGREP_MAX_DATALEN];
-};
-
-/// A maker's own status or error report.
-struct osdp_event_mfgstat {
-    /// Bytes used in `data`.
-    uint8_t length;
-    /// Whatever the maker defines.
-    uint8_t data[OSDP_EVENT_MFGSTAT_MAX_DATALEN];
-};
-
-/// Asks for a scan, which comes as `OSDP_EVENT_BIOREADR`.
-struct osdp_cmd_bioread {
-    /// 0 is the PD itself, 1 the first reader behind it.
-    uint8_t reader;
-    /// What to scan.
-    enum osdp_biometric_type_e type;
-    /// The form wanted.
-    enum osdp_biometric_format_e format;
-    /// The quality wanted, 0 to 255.
-    uint8_t quality;
-};
-
-/// Asks for a scan to be compared with a template; the result is `OSDP_EVENT_BIOMATCHR`.
-struct osdp_cmd_biomatch {
-    /// 0 is the PD itself, 1 the first reader behind it.
-    uint8_t reader;
-    /// What to scan.
-    enum osdp_biometric_type_e type;
-    /// The template's form.
-    enum osdp_biometric_format_e format;
-    /// The lowest score that is a match.
-    uint8_t quality;
-    /// Bytes used in `data`.
-    uint16_t length;
-    /// The template.
-    uint8_t data[OSDP_CMD_BIOMATCH_MAX_TEMPLATE_LEN];
-};
-
-/// A scan.
-struct osdp_event_bioreadr {
-    /// 0 is the PD itself, 1 the first reader behind it.
-    uint8_t reader;
-    /// How it went.
-    enum osdp_biometric_status_e status;
-    /// What was scanned.
-    enum osdp_biometric_type_e type;
-    /// From 0, the poorest, to 255.
-    uint8_t quality;
-    /// Bytes used in `data`.
-    uint16_t length;
-    /// The image or template.
-    uint8_t data[OSDP_EVENT_BIOREADR_MAX_TEMPLATE_LEN];
-};
-
-/// The result of a comparison.
-struct osdp_event_biomatchr {
-    /// 0 is the PD itself, 1 the first reader behind it.
-    uint8_t reader;
-    /// How the scan went.
-    enum osdp_biometric_status_e status;
-    /// From 0, no likeness, to 255.
-    uint8_t score;
-};
-
-/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. Never blocks.
-typedef int (*osdp_read_fn_t)(void *data, uint8_t *buf, int maxlen);
-
-/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault. Never
-/// blocks.
-typedef int (*osdp_write_fn_t)(void *data, uint8_t *buf, int len);
-
-/// Drops received bytes that have not been read.
-typedef void (*osdp_flush_fn_t)(void *data);
-
-/// Releases the line. Nothing is called on the channel afterwards.
-typedef void (*osdp_close_fn_t)(void *data);
-
-/// A byte stream to the bus. The set-up call copies it.
-struct osdp_channel {
-    /// Passed to each function below.
-    void *data;
-    /// Required.
-    osdp_read_fn_t recv;
-    /// Required.
-    osdp_write_fn_t send;
-    /// May be NULL.
-    osdp_flush_fn_t flush;
-    /// Called at teardown, or when set-up fails. May be NULL.
-    osdp_close_fn_t close;
-};
-
 /// A control panel (CP) or a reader (PD), as returned by a set-up call.
 typedef void osdp_t;
 
-/// One capability of a PD.
-struct osdp_pd_cap {
-    /// Which capability.
-    enum osdp_pd_cap_function_code_e function_code;
-    /// How far it goes; 0 is mostly "absent".
-    uint8_t compliance_level;
-    /// How many of the thing there are.
-    uint8_t num_items;
+/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
+typedef int (*osdp_file_open_fn_t)(void *arg, int file_id, uint32_t *size);
+
+/// Reads up to `size` bytes at `offset`. Returns the count, 0 for "not yet", negative to abort.
+typedef int (*osdp_file_read_fn_t)(void *arg, void *buf, uint32_t size, uint32_t offset);
+
+/// Writes at `offset`, which may repeat. Any result but `size` aborts.
+typedef int (*osdp_file_write_fn_t)(void *arg, const void *buf, uint32_t size, uint32_t offset);
+
+/// Closes the file, however the transfer ended.
+typedef int (*osdp_file_close_fn_t)(void *arg);
+
+/// Judges a received file. True sends `outcome` to the CP; false has it ask again after `delay_ms`.
+typedef bool (*osdp_file_finalize_fn_t)(void *arg, enum osdp_mp_outcome *outcome, uint16_t *delay_ms);
+
+/// Where files come from on a CP, and go to on a PD.
+struct osdp_file_ops {
+    /// Passed to each function below.
+    void *arg;
+    /// Both roles.
+    osdp_file_open_fn_t open;
+    /// Called on a CP.
+    osdp_file_read_fn_t read;
+    /// Called on a PD.
+    osdp_file_write_fn_t write;
+    /// Both roles.
+    osdp_file_close_fn_t close;
+    /// Called on a PD after the last byte. May be NULL.
+    osdp_file_finalize_fn_t finalize;
 };
-
-/// The identity that a PD reports.
-struct osdp_pd_id {
-    /// Hardware version, 0 to 255.
-    int version;
-    /// Model number, 0 to 255.
-    int model;
-    /// The maker's 24-bit IEEE OUI.
-    uint32_t vendor_code;
-    /// Serial number.
-    uint32_t serial_number;
-    /// Major, minor and build, a byte each.
-    uint32_t firmware_version;
-};
-
-/// One PD, for a set-up call. Everything it points to is copied.
-typedef struct {
-    /// A label; may be NULL.
-    const char *name;
-    /// The line's speed, from which timeouts follow.
-    uint32_t baud_rate;
-    /// Bus address, 0 to 126.
-    int address;
-    /// `OSDP_FLAG_*` bits.
-    uint32_t flags;
-    /// PD only: what it reports about itself.
-    struct osdp_pd_id id;
-    /// PD only: an array ended by `OSDP_PD_CAP_SENTINEL`, or NULL.
-    const struct osdp_pd_cap *cap;
-    /// The 16-byte base key, or NULL. All zeros and the default key count as NULL.
-    const uint8_t *scbk;
-} osdp_pd_info_t;
-
-/// Takes one finished log line, newline included.
-typedef int (*osdp_log_puts_fn_t)(const char *msg);
-
-/// Takes log messages of every level. `pd` is a bus address, or -1.
-typedef void (*osdp_log_callback_fn_t)(int pd,
-                                       int log_level,
-                                       const char *msg,
-                                       const char *file,
-                                       unsigned long line);
 
 /// The sizes that the library was built with, to compare with the program's own.
 struct osdp_abi_info {
@@ -814,14 +650,15 @@ struct osdp_metrics {
     uint32_t event_count;
 };
 
-/// Switches or pulses an output.
-struct osdp_cmd_output {
-    /// Which output, from 0.
-    uint8_t output_no;
-    /// What to do.
-    enum osdp_cmd_output_control_code_e control_code;
-    /// Length of a pulse, in tenths of a second.
-    uint16_t timer_count;
+/// The start of every command and event.
+typedef struct osdp_queue_node_s osdp_queue_node_t;
+
+/// Reserved for the library. It needs no initial value.
+struct osdp_queue_node_s {
+    /// Reserved.
+    osdp_queue_node_t *next;
+    /// Reserved.
+    osdp_queue_node_t *prev;
 };
 
 /// A blink pattern. Times are in tenths of a second.
@@ -884,49 +721,42 @@ struct osdp_cmd_text {
     uint8_t data[OSDP_CMD_TEXT_MAX_LEN];
 };
 
-/// A status query (only `type` counts) or the answer to one.
-struct osdp_status_report {
-    /// What it covers.
-    enum osdp_status_report_type type;
-    /// Entries used. A PD must give as many as its capability states.
-    int nr_entries;
-    /// One byte for each entry.
-    uint8_t report[OSDP_STATUS_REPORT_MAX_LEN];
+/// Switches or pulses an output.
+struct osdp_cmd_output {
+    /// Which output, from 0.
+    uint8_t output_no;
+    /// What to do.
+    enum osdp_cmd_output_control_code_e control_code;
+    /// Length of a pulse, in tenths of a second.
+    uint16_t timer_count;
 };
 
-/// A card was presented.
-struct osdp_event_cardread {
-    /// 0 is the PD itself, 1 the first reader behind it.
-    int reader_no;
-    /// How `data` is coded.
-    enum osdp_event_cardread_format_e format;
-    /// Always 0 for the raw formats.
-    int direction;
-    /// Length in bits.
-    uint16_t length;
-    /// The bits, starting with the top bit of the first byte.
-    uint8_t data[OSDP_EVENT_CARDREAD_MAX_DATALEN];
+/// Gives a PD a new address and speed. The PD stores them at `OSDP_CMD_COMSET_DONE`.
+struct osdp_cmd_comset {
+    /// The new address, 0 to 126.
+    uint8_t address;
+    /// The new speed.
+    uint32_t baud_rate;
 };
 
-/// Keys were pressed.
-struct osdp_event_keypress {
-    /// 0 is the PD itself, 1 the first reader behind it.
-    int reader_no;
+/// Gives a PD a new base key. A CP stores the key once this completes `OSDP_COMPLETION_OK`.
+struct osdp_cmd_keyset {
+    /// Always 1, the base key.
+    uint8_t type;
+    /// Always 16.
+    uint8_t length;
+    /// The key: neither all zeros nor the default key.
+    uint8_t data[OSDP_CMD_KEYSET_KEY_MAX_LEN];
+};
+
+/// A maker's own command.
+struct osdp_cmd_mfg {
+    /// The maker's 24-bit IEEE OUI.
+    uint32_t vendor_code;
+    /// Whatever the maker defines.
+    uint8_t data[OSDP_CMD_MFG_MAX_DATALEN];
     /// Bytes used in `data`.
-    int length;
-    /// One character a key; `*` is 0x7F and `#` is 0x0D.
-    uint8_t data[OSDP_EVENT_KEYPRESS_MAX_DATALEN];
-};
-
-/// The start of every command and event.
-typedef struct osdp_queue_node_s osdp_queue_node_t;
-
-/// Reserved for the library. It needs no initial value.
-struct osdp_queue_node_s {
-    /// Reserved.
-    osdp_queue_node_t *next;
-    /// Reserved.
-    osdp_queue_node_t *prev;
+    uint8_t length;
 };
 
 /// Sends a file, through the functions given to `osdp_file_register_ops`.
@@ -935,6 +765,16 @@ struct osdp_cmd_file_tx {
     int id;
     /// Set to 0.
     uint32_t flags;
+};
+
+/// A status query (only `type` counts) or the answer to one.
+struct osdp_status_report {
+    /// What it covers.
+    enum osdp_status_report_type type;
+    /// Entries used. A PD must give as many as its capability states.
+    int nr_entries;
+    /// One byte for each entry.
+    uint8_t report[OSDP_STATUS_REPORT_MAX_LEN];
 };
 
 /// The state of Secure Channel.
@@ -965,6 +805,20 @@ struct osdp_mp_notification {
     enum osdp_mp_outcome outcome;
 };
 
+/// The identity that a PD reports.
+struct osdp_pd_id {
+    /// Hardware version, 0 to 255.
+    int version;
+    /// Model number, 0 to 255.
+    int model;
+    /// The maker's 24-bit IEEE OUI.
+    uint32_t vendor_code;
+    /// Serial number.
+    uint32_t serial_number;
+    /// Major, minor and build, a byte each.
+    uint32_t firmware_version;
+};
+
 /// The state of a card session or the presence scan.
 struct osdp_notification_trs_status {
     /// What happened.
@@ -993,6 +847,50 @@ struct osdp_notification {
         /// `OSDP_NOTIFICATION_TRS_STATUS`
         struct osdp_notification_trs_status trs_status;
     };
+};
+
+/// Asks for a scan, which comes as `OSDP_EVENT_BIOREADR`.
+struct osdp_cmd_bioread {
+    /// 0 is the PD itself, 1 the first reader behind it.
+    uint8_t reader;
+    /// What to scan.
+    enum osdp_biometric_type_e type;
+    /// The form wanted.
+    enum osdp_biometric_format_e format;
+    /// The quality wanted, 0 to 255.
+    uint8_t quality;
+};
+
+/// Asks for a scan to be compared with a template; the result is `OSDP_EVENT_BIOMATCHR`.
+struct osdp_cmd_biomatch {
+    /// 0 is the PD itself, 1 the first reader behind it.
+    uint8_t reader;
+    /// What to scan.
+    enum osdp_biometric_type_e type;
+    /// The template's form.
+    enum osdp_biometric_format_e format;
+    /// The lowest score that is a match.
+    uint8_t quality;
+    /// Bytes used in `data`.
+    uint16_t length;
+    /// The template.
+    uint8_t data[OSDP_CMD_BIOMATCH_MAX_TEMPLATE_LEN];
+};
+
+/// Sets a PD's clock, in local time.
+struct osdp_cmd_tdset {
+    /// All four digits.
+    uint16_t year;
+    /// 1 to 12.
+    uint8_t month;
+    /// 1 to 31.
+    uint8_t day;
+    /// 0 to 23.
+    uint8_t hour;
+    /// 0 to 59.
+    uint8_t minute;
+    /// 0 to 59.
+    uint8_t second;
 };
 
 /// Reads an object from a PIV card; it comes as `OSDP_EVENT_PIVDATAR`.
@@ -1125,6 +1023,141 @@ struct osdp_cmd {
     };
 };
 
+/// The rhythm of the presence scan. A time of 0 takes its default.
+struct osdp_trs_scan_params {
+    /// Time in normal mode, where ordinary cards are read; 200 by default.
+    uint16_t mode0_dwell_ms;
+    /// Time in transparent mode; 200 by default.
+    uint16_t mode1_dwell_ms;
+    /// Time that a sighted card is held for a START; 500 by default.
+    uint16_t hold_ms;
+    /// 0 is the PD itself, 1 the first reader behind it.
+    uint8_t reader;
+};
+
+/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. Never blocks.
+typedef int (*osdp_read_fn_t)(void *data, uint8_t *buf, int maxlen);
+
+/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault. Never
+/// blocks.
+typedef int (*osdp_write_fn_t)(void *data, uint8_t *buf, int len);
+
+/// Drops received bytes that have not been read.
+typedef void (*osdp_flush_fn_t)(void *data);
+
+/// Releases the line. Nothing is called on the channel afterwards.
+typedef void (*osdp_close_fn_t)(void *data);
+
+/// A byte stream to the bus. The set-up call copies it.
+struct osdp_channel {
+    /// Passed to each function below.
+    void *data;
+    /// Required.
+    osdp_read_fn_t recv;
+    /// Required.
+    osdp_write_fn_t send;
+    /// May be NULL.
+    osdp_flush_fn_t flush;
+    /// Called at teardown, or when set-up fails. May be NULL.
+    osdp_close_fn_t close;
+};
+
+/// One capability of a PD.
+struct osdp_pd_cap {
+    /// Which capability.
+    enum osdp_pd_cap_function_code_e function_code;
+    /// How far it goes; 0 is mostly "absent".
+    uint8_t compliance_level;
+    /// How many of the thing there are.
+    uint8_t num_items;
+};
+
+/// One PD, for a set-up call. Everything it points to is copied.
+typedef struct {
+    /// A label; may be NULL.
+    const char *name;
+    /// The line's speed, from which timeouts follow.
+    uint32_t baud_rate;
+    /// Bus address, 0 to 126.
+    int address;
+    /// `OSDP_FLAG_*` bits.
+    uint32_t flags;
+    /// PD only: what it reports about itself.
+    struct osdp_pd_id id;
+    /// PD only: an array ended by `OSDP_PD_CAP_SENTINEL`, or NULL.
+    const struct osdp_pd_cap *cap;
+    /// The 16-byte base key, or NULL. All zeros and the default key count as NULL.
+    const uint8_t *scbk;
+} osdp_pd_info_t;
+
+/// Keys were pressed.
+struct osdp_event_keypress {
+    /// 0 is the PD itself, 1 the first reader behind it.
+    int reader_no;
+    /// Bytes used in `data`.
+    int length;
+    /// One character a key; `*` is 0x7F and `#` is 0x0D.
+    uint8_t data[OSDP_EVENT_KEYPRESS_MAX_DATALEN];
+};
+
+/// A card was presented.
+struct osdp_event_cardread {
+    /// 0 is the PD itself, 1 the first reader behind it.
+    int reader_no;
+    /// How `data` is coded.
+    enum osdp_event_cardread_format_e format;
+    /// Always 0 for the raw formats.
+    int direction;
+    /// Length in bits.
+    uint16_t length;
+    /// The bits, starting with the top bit of the first byte.
+    uint8_t data[OSDP_EVENT_CARDREAD_MAX_DATALEN];
+};
+
+/// A maker's own reply.
+struct osdp_event_mfgrep {
+    /// The maker's 24-bit IEEE OUI.
+    uint32_t vendor_code;
+    /// Bytes used in `data`.
+    uint8_t length;
+    /// Whatever the maker defines.
+    uint8_t data[OSDP_EVENT_MFGREP_MAX_DATALEN];
+};
+
+/// A maker's own status or error report.
+struct osdp_event_mfgstat {
+    /// Bytes used in `data`.
+    uint8_t length;
+    /// Whatever the maker defines.
+    uint8_t data[OSDP_EVENT_MFGSTAT_MAX_DATALEN];
+};
+
+/// A scan.
+struct osdp_event_bioreadr {
+    /// 0 is the PD itself, 1 the first reader behind it.
+    uint8_t reader;
+    /// How it went.
+    enum osdp_biometric_status_e status;
+    /// What was scanned.
+    enum osdp_biometric_type_e type;
+    /// From 0, the poorest, to 255.
+    uint8_t quality;
+    /// Bytes used in `data`.
+    uint16_t length;
+    /// The image or template.
+    uint8_t data[OSDP_EVENT_BIOREADR_MAX_TEMPLATE_LEN];
+};
+
+/// The result of a comparison.
+struct osdp_event_biomatchr {
+    /// 0 is the PD itself, 1 the first reader behind it.
+    uint8_t reader;
+    /// How the scan went.
+    enum osdp_biometric_status_e status;
+    /// From 0, no likeness, to 255.
+    uint8_t score;
+};
+
 /// A PIV card's whole answer.
 struct osdp_event_piv_reply {
     /// Bytes used in `data`, at least 1.
@@ -1235,11 +1268,6 @@ struct osdp_event {
     };
 };
 
-/// Hands a PD a command, valid during the call. Return 0 to accept, `OSDP_PD_CMD_BUSY`, or a
-/// negative value to refuse (`-OSDP_PD_NAK_BIO_TYPE` and `-OSDP_PD_NAK_BIO_FMT` choose their NAK).
-/// An event of the fitting type, submitted from here, becomes the reply.
-typedef int (*pd_command_callback_t)(void *arg, struct osdp_cmd *cmd);
-
 /// Hands a CP an event from the PD with index `pd`, valid during the call. The result is ignored.
 typedef int (*cp_event_callback_t)(void *arg, int pd, struct osdp_event *ev);
 
@@ -1249,53 +1277,222 @@ typedef void (*cp_command_completion_callback_t)(void *arg,
                                                  struct osdp_cmd *cmd,
                                                  enum osdp_completion_status status);
 
+/// Hands a PD a command, valid during the call. Return 0 to accept, `OSDP_PD_CMD_BUSY`, or a
+/// negative value to refuse (`-OSDP_PD_NAK_BIO_TYPE` and `-OSDP_PD_NAK_BIO_FMT` choose their NAK).
+/// An event of the fitting type, submitted from here, becomes the reply.
+typedef int (*pd_command_callback_t)(void *arg, struct osdp_cmd *cmd);
+
 /// Gives a submitted event back, exactly once. It may be freed or submitted again here.
 typedef void (*pd_event_completion_callback_t)(void *arg,
                                                struct osdp_event *ev,
                                                enum osdp_completion_status status);
 
-/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
-typedef int (*osdp_file_open_fn_t)(void *arg, int file_id, uint32_t *size);
+/// Takes one finished log line, newline included.
+typedef int (*osdp_log_puts_fn_t)(const char *msg);
 
-/// Reads up to `size` bytes at `offset`. Returns the count, 0 for "not yet", negative to abort.
-typedef int (*osdp_file_read_fn_t)(void *arg, void *buf, uint32_t size, uint32_t offset);
+/// Takes log messages of every level. `pd` is a bus address, or -1.
+typedef void (*osdp_log_callback_fn_t)(int pd,
+                                       int log_level,
+                                       const char *msg,
+                                       const char *file,
+                                       unsigned long line);
 
-/// Writes at `offset`, which may repeat. Any result but `size` aborts.
-typedef int (*osdp_file_write_fn_t)(void *arg, const void *buf, uint32_t size, uint32_t offset);
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
 
-/// Closes the file, however the transfer ended.
-typedef int (*osdp_file_close_fn_t)(void *arg);
+/// Copies the functions through which a link reads or writes files. Call it before the first
+/// refresh. Returns 0 or -1.
+OSDP_EXPORT int osdp_file_register_ops(osdp_t *ctx, int pd, const struct osdp_file_ops *ops);
 
-/// Judges a received file. True sends `outcome` to the CP; false has it ask again after `delay_ms`.
-typedef bool (*osdp_file_finalize_fn_t)(void *arg, enum osdp_mp_outcome *outcome, uint16_t *delay_ms);
+/// Gives the size of the file being transferred, and how much of it has been acknowledged. Returns
+/// 0, or -1 if no transfer is under way.
+OSDP_EXPORT
+int osdp_get_file_tx_status(const osdp_t *ctx,
+                            int pd,
+                            uint32_t *size,
+                            uint32_t *offset);
 
-/// Where files come from on a CP, and go to on a PD.
-struct osdp_file_ops {
-    /// Passed to each function below.
-    void *arg;
-    /// Both roles.
-    osdp_file_open_fn_t open;
-    /// Called on a CP.
-    osdp_file_read_fn_t read;
-    /// Called on a PD.
-    osdp_file_write_fn_t write;
-    /// Both roles.
-    osdp_file_close_fn_t close;
-    /// Called on a PD after the last byte. May be NULL.
-    osdp_file_finalize_fn_t finalize;
-};
+/// Describes this build's ABI. Set `info->size` to the struct's size first: at most that many bytes
+/// are written, and it then holds how many were.
+OSDP_EXPORT void osdp_get_abi_info(struct osdp_abi_info *info);
 
-/// The rhythm of the presence scan. A time of 0 takes its default.
-struct osdp_trs_scan_params {
-    /// Time in normal mode, where ordinary cards are read; 200 by default.
-    uint16_t mode0_dwell_ms;
-    /// Time in transparent mode; 200 by default.
-    uint16_t mode1_dwell_ms;
-    /// Time that a sighted card is held for a START; 500 by default.
-    uint16_t hold_ms;
-    /// 0 is the PD itself, 1 the first reader behind it.
-    uint8_t reader;
-};
+/// Gives a link's counts since the last call, which start again from zero. Returns 0 or -1.
+OSDP_EXPORT int osdp_get_metrics(osdp_t *ctx, int pd_idx, struct osdp_metrics *out);
+
+/// Queues a command for a PD that is online. On 0, `cmd` is lent, not copied: keep it alive and
+/// unchanged until the completion callback gives the same pointer back, which it does exactly once.
+/// On -1 nothing was kept, and the log says why.
+///
+/// A file, PIVDATA, GENAUTH and CRAUTH go past the queue, one at a time for each PD. A file's `open`
+/// is called from inside this call.
+OSDP_EXPORT
+int osdp_cp_submit_command(osdp_t *ctx,
+                           int pd,
+                           const struct osdp_cmd *cmd);
+
+/// Ends the multi-part operation of this type at a later refresh: it completes as failed, and the PD
+/// is told to abort. Returns 0, or -1 if none is under way.
+OSDP_EXPORT
+int osdp_cp_cancel(osdp_t *ctx,
+                   int pd,
+                   enum osdp_mp_msg_type what);
+
+/// Looks for smart cards between sessions, by switching the PD in and out of transparent mode. With
+/// `params` NULL, or for a field that is 0, each mode lasts 200 ms and the hold 500 ms. Returns 0 or -1.
+OSDP_EXPORT
+int osdp_cp_trs_scan_enable(osdp_t *ctx,
+                            int pd,
+                            const struct osdp_trs_scan_params *params);
+
+/// Stops that scan. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_trs_scan_disable(osdp_t *ctx, int pd);
+
+/// The longest APDU that a session with this PD takes, or -1. PIN entry has 19 bytes less.
+OSDP_EXPORT int osdp_cp_trs_get_max_apdu_len(const osdp_t *ctx, int pd);
+
+/// Makes a CP for the `num_pd` PDs in `info`, which share `channel`. Everything is copied, and
+/// nothing is sent yet. A PD is known from then on by its index in `info`.
+///
+/// With a key and without `OSDP_FLAG_ENFORCE_SECURE`, a PD that refuses the key is enrolled over the
+/// default key or, failing that, used in plaintext, with a warning. Once a PD has been secure, it is
+/// taken no other way. Returns NULL on failure, after closing the channel.
+OSDP_EXPORT
+osdp_t *osdp_cp_setup(const struct osdp_channel *channel,
+                      int num_pd,
+                      const osdp_pd_info_t *info);
+
+/// Adds PDs, all or none, under the next indices. Call it before the first refresh;
+/// `osdp_ext_add_reader` works at any time. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_add_pd(osdp_t *ctx, int num_pd, const osdp_pd_info_t *info);
+
+/// Sets the function that receives card reads, other reports and notifications; NULL for none. Call
+/// it before the first refresh. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_set_event_callback(osdp_t *ctx, cp_event_callback_t cb, void *arg);
+
+/// Sets the function that gets each submitted command back, exactly once. Without one nothing can be
+/// submitted. Call it before the first refresh. Returns 0 or -1.
+OSDP_EXPORT
+int osdp_cp_set_command_completion_callback(osdp_t *ctx,
+                                            cp_command_completion_callback_t cb,
+                                            void *arg);
+
+/// Sets or clears a PD's flags, all or none: `OSDP_FLAG_IGN_UNSOLICITED`,
+/// `OSDP_FLAG_ENABLE_NOTIFICATION` and `OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK`.
+/// `OSDP_FLAG_ENFORCE_SECURE` can be set for a PD with a key, which ends a plaintext link, but never
+/// cleared. Returns 0 or -1.
+OSDP_EXPORT
+int osdp_cp_modify_flag(osdp_t *ctx,
+                        int pd,
+                        uint32_t flags,
+                        bool do_set);
+
+/// Replaces the CP's copy of a PD's 16-byte key, and sends nothing. The PD must be disabled, have
+/// had a key, and have no key change outstanding. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_set_scbk(osdp_t *ctx, int pd, const uint8_t *scbk);
+
+/// Makes a PD on `channel`. Everything is copied. The capabilities for CRC, security, buffer size
+/// and version are filled in. With a key and without `OSDP_FLAG_ENFORCE_SECURE`, it also obeys
+/// plaintext. Returns NULL on failure, after closing the channel.
+OSDP_EXPORT osdp_t *osdp_pd_setup(struct osdp_channel *channel, const osdp_pd_info_t *info);
+
+/// Replaces the capabilities that `cap` names, and keeps the others. Security level 0 switches
+/// Secure Channel off. Call it before the first refresh. Returns 0 or -1.
+OSDP_EXPORT int osdp_pd_set_capabilities(osdp_t *ctx, const struct osdp_pd_cap *cap);
+
+/// Sets the function that carries out commands; without one they are refused. Call it before the
+/// first refresh. Returns 0 or -1.
+OSDP_EXPORT int osdp_pd_set_command_callback(osdp_t *ctx, pd_command_callback_t cb, void *arg);
+
+/// Sets the function that gets each submitted event back, exactly once. Without one nothing can be
+/// submitted. Call it before the first refresh. Returns 0 or -1.
+OSDP_EXPORT
+int osdp_pd_set_event_completion_callback(osdp_t *ctx,
+                                          pd_event_completion_callback_t cb,
+                                          void *arg);
+
+/// Queues an event for the CP's next poll, in any state of the link. Submitted from inside the
+/// command callback, an event that fits the command is its reply.
+///
+/// On 0, `event` is lent, not copied: keep it alive and unchanged until the completion callback
+/// gives the same pointer back. It completes as OK once the CP has confirmed it. A card read or key
+/// press that could not be sent within 8 s fails. On -1 nothing was kept, and the log says why.
+OSDP_EXPORT int osdp_pd_submit_event(osdp_t *ctx, const struct osdp_event *event);
+
+/// The longest APDU that an event can carry to this CP, or -1.
+OSDP_EXPORT int osdp_pd_trs_get_max_apdu_len(const osdp_t *ctx);
+
+/// Sends whole log lines up to `log_level` to `puts_fn`, or to standard error if that is NULL.
+/// `name` begins the lines that belong to no PD. It replaces `osdp_set_log_callback`, for contexts
+/// set up from now on. Without either call nothing is logged, unless the environment variable
+/// `OSDP_LOG` names a level.
+OSDP_EXPORT void osdp_logger_init(const char *name, int log_level, osdp_log_puts_fn_t puts_fn);
+
+/// Sends log messages of every level to `cb`, or nowhere if it is NULL. It replaces
+/// `osdp_logger_init`, for contexts set up from now on.
+OSDP_EXPORT void osdp_set_log_callback(osdp_log_callback_fn_t cb);
+
+/// The version of libosdp's API that this library provides. The string is static.
+OSDP_EXPORT const char *osdp_get_version(void);
+
+/// This library's own name and version, as `doorbus (v1.2.3)`. The string is static.
+OSDP_EXPORT const char *osdp_get_source_info(void);
+
+/// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
+/// never blocks. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback
+/// it does nothing.
+OSDP_EXPORT void osdp_cp_refresh(osdp_t *ctx);
+
+/// Completes every command still held as aborted, closes the channel, wipes the keys and frees the
+/// context. From inside a callback, that happens as the call that made the callback returns.
+OSDP_EXPORT void osdp_cp_teardown(osdp_t *ctx);
+
+/// Completes the queued commands of a PD as flushed, and leaves what is under way. Gives how many,
+/// or -1.
+OSDP_EXPORT int osdp_cp_flush_commands(osdp_t *ctx, int pd);
+
+/// Gives the identity last read from a PD: zeros before first contact. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_get_pd_id(const osdp_t *ctx, int pd, struct osdp_pd_id *id);
+
+/// Fills in `cap` for its `function_code`: zeros if the PD has not reported it. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_get_capability(const osdp_t *ctx, int pd, struct osdp_pd_cap *cap);
+
+/// Stops all traffic to a PD once the command in flight is over. Its queue is kept. Returns 0, or -1
+/// if it is disabled already.
+OSDP_EXPORT
+int osdp_cp_disable_pd(osdp_t *ctx,
+                       int pd);
+
+/// Reconnects a disabled PD at the next refresh, as one never seen before: a replacement reader can
+/// be enrolled. Returns 0, or -1 if it is not disabled.
+OSDP_EXPORT int osdp_cp_enable_pd(osdp_t *ctx, int pd);
+
+/// Whether a PD is enabled now, whatever has been asked for since the last refresh.
+OSDP_EXPORT bool osdp_cp_is_pd_enabled(const osdp_t *ctx, int pd);
+
+/// Reads what has arrived, answers a command, and makes the callbacks. It never blocks. Call it at
+/// least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback it does nothing.
+OSDP_EXPORT void osdp_pd_refresh(osdp_t *ctx);
+
+/// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
+/// context. From inside a callback, that happens as the call that made the callback returns.
+OSDP_EXPORT void osdp_pd_teardown(osdp_t *ctx);
+
+/// Completes the events that have not been sent as flushed. Gives how many, or -1.
+OSDP_EXPORT int osdp_pd_flush_events(osdp_t *ctx);
+
+/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight PDs,
+/// and at least one. On a PD, bit 0 says that any bytes have arrived in the last 8 s.
+OSDP_EXPORT void osdp_get_status_mask(const osdp_t *ctx, uint8_t *bitmask);
+
+/// As `osdp_get_status_mask`, for the PDs that are in Secure Channel. The default key does not count.
+OSDP_EXPORT
+void osdp_get_sc_status_mask(const osdp_t *ctx,
+                             uint8_t *bitmask);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
 
 /// Stops a build whose options shrink enums, and with them the structs above.
 typedef char doorbus_enums_must_be_int_sized[sizeof(enum osdp_cmd_e) == sizeof(int) ? 1 : -1];

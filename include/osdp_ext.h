@@ -17,6 +17,9 @@
 /// the search ends with the first speed that has readers.
 #define OSDP_EXT_DISCOVERY_EXHAUSTIVE 1
 
+/// For `osdp_ext_message::flags`: to the configuration address, on a CP with one reader.
+#define OSDP_EXT_MESSAGE_BROADCAST 1
+
 /// For `osdp_ext_open_serial`: the UART driver switches the transmitter (Linux's RS-485 mode).
 #define OSDP_EXT_SERIAL_RS485_KERNEL 1
 
@@ -25,6 +28,60 @@
 
 /// With either `OSDP_EXT_SERIAL_RS485_*` flag: the transmitter is on while RTS is not asserted.
 #define OSDP_EXT_SERIAL_INVERT_RTS 4
+
+/// For `security`: go on without Secure Channel where it cannot be had. A PD then obeys plaintext.
+#define OSDP_EXT_ALLOW_PLAINTEXT 1
+
+/// For `security`: a CP enrols the reader over the default key; a PD is in install mode. It ends with
+/// success or after `install_limit_ms`. A listener learns the new key, so use a short, direct cable.
+#define OSDP_EXT_ALLOW_DEFAULT_KEY 2
+
+/// For `security`: a CP allows those two even for a reader that has been secure before.
+#define OSDP_EXT_ALLOW_DOWNGRADE 4
+
+/// For `security`: take keys that are constant, rising, falling or repeated.
+#define OSDP_EXT_ALLOW_WEAK_KEYS 8
+
+/// For `security`: take DATA that has a MAC but is not encrypted.
+#define OSDP_EXT_ALLOW_UNENCRYPTED_DATA 16
+
+/// For `security`, with `OSDP_EXT_ALLOW_PLAINTEXT`: a CP sends a file in clear if the reader asks.
+#define OSDP_EXT_ALLOW_CLEAR_TRANSFER 32
+
+/// For `options`: always wait `reply_timeout_ms`, instead of learning the reader's delay.
+#define OSDP_EXT_OPTION_FIXED_TIMEOUT 1
+
+/// For `options`: 2.1.5's fragments (the MULTI bit and CONT) carry what does not fit a frame.
+#define OSDP_EXT_OPTION_LEGACY_FRAGMENTS 2
+
+/// For `options`: libosdp's own multi-part BIOREADR, as `OSDP_FLAG_BIOREADR_MULTIPART`.
+#define OSDP_EXT_OPTION_SPLIT_BIOREADR 4
+
+/// For `options`: `osdp.h`'s PIVDATA sends its offset in two bytes.
+#define OSDP_EXT_OPTION_WIDE_PIV_OFFSET 8
+
+/// For `options`: `osdp.h`'s PIN entry sends its APDU's length in four bytes, as 2.1.5 has it.
+#define OSDP_EXT_OPTION_LONG_PIN_LENGTH 16
+
+/// For `options`: a CP does not send ACURXSIZE on connecting.
+#define OSDP_EXT_OPTION_NO_ACURXSIZE 32
+
+/// For `options`: a PD stores a new key on arrival, instead of once a session has proved it.
+#define OSDP_EXT_OPTION_KEY_ON_ARRIVAL 64
+
+/// For `osdp_ext_device::flags`: `osdp.h`'s callback gets notifications.
+#define OSDP_EXT_DEVICE_NOTIFY 1
+
+/// For `osdp_ext_device::flags`: write a packet capture, as `OSDP_FLAG_CAPTURE_PACKETS` does.
+#define OSDP_EXT_DEVICE_CAPTURE 2
+
+/// For `osdp_ext_device::flags`, on a CP: `key` is a site's master key, from which the reader's is
+/// derived. This is legacy, and needs `OSDP_EXT_ALLOW_PLAINTEXT`.
+#define OSDP_EXT_DEVICE_MASTER_KEY 4
+
+/// For `osdp_ext_cp_setup`: the application retunes its own driver on `OSDP_EXT_EVENT_SPEED`, so a
+/// reader whose answer to COMSET was lost can be looked for at both speeds.
+#define OSDP_EXT_CP_FOLLOWS_SPEED 1
 
 /// The bytes that the longest Wiegand format fills.
 #define OSDP_EXT_WIEGAND_MAX_BYTES 5
@@ -79,6 +136,94 @@ enum osdp_ext_discovery_state {
     OSDP_EXT_DISCOVERY_DONE = 2,
 } OSDP_INT_ENUM;
 
+/// Why a command or event failed, or why a link is down. Later releases may add more.
+enum osdp_ext_reason {
+    /// Nothing failed.
+    OSDP_EXT_REASON_NONE = 0,
+    /// The reader refused; `nak_code` says how.
+    OSDP_EXT_REASON_NAK = 1,
+    /// The peer fell silent. The outcome is unknown.
+    OSDP_EXT_REASON_TIMEOUT = 2,
+    /// The reader stayed busy past `busy_limit_ms`.
+    OSDP_EXT_REASON_BUSY = 3,
+    /// The link restarted, as after a reboot. The outcome is unknown.
+    OSDP_EXT_REASON_LINK_RESTARTED = 4,
+    /// A frame in Secure Channel failed its MAC or came without one.
+    OSDP_EXT_REASON_BAD_MAC = 5,
+    /// The peer holds another key.
+    OSDP_EXT_REASON_WRONG_KEY = 6,
+    /// The reader refused the handshake, or got it wrong.
+    OSDP_EXT_REASON_HANDSHAKE_REFUSED = 7,
+    /// The reader offers no Secure Channel, and the policy allows nothing less.
+    OSDP_EXT_REASON_DOWNGRADE_REFUSED = 8,
+    /// It waited past its time limit, and was never sent.
+    OSDP_EXT_REASON_EXPIRED = 9,
+    /// It does not fit the peer's frames, or the reply does not fit the buffer.
+    OSDP_EXT_REASON_TOO_LONG = 10,
+    /// The reply was malformed, or no answer to this command.
+    OSDP_EXT_REASON_BAD_REPLY = 11,
+    /// The reader reported an error other than by NAK.
+    OSDP_EXT_REASON_DEVICE_ERROR = 12,
+    /// The application's file could not be read.
+    OSDP_EXT_REASON_FILE = 13,
+    /// The reader still has its old key, address or speed.
+    OSDP_EXT_REASON_UNCHANGED = 14,
+    /// Cancelled by the application, or aborted by the panel.
+    OSDP_EXT_REASON_CANCELLED = 15,
+    /// The reader is disabled.
+    OSDP_EXT_REASON_DISABLED = 16,
+    /// The random source failed.
+    OSDP_EXT_REASON_NO_RANDOM = 17,
+    /// Flushed before it was sent.
+    OSDP_EXT_REASON_FLUSHED = 18,
+    /// The context was torn down, or the reader removed.
+    OSDP_EXT_REASON_ABORTED = 19,
+} OSDP_INT_ENUM;
+
+/// What an `osdp_ext_event` tells. Ignore the types that you do not know.
+enum osdp_ext_event_type {
+    /// A command or reply has come: `code`, `data` and `length`. It comes here if `osdp.h`'s
+    /// struct cannot hold it, or if `osdp.h`'s callback is not set.
+    OSDP_EXT_EVENT_MESSAGE = 1,
+    /// A message from `osdp_ext_send` is over, and its `data` is yours again: `reason`, `nak_code`
+    /// and the message's own fields.
+    OSDP_EXT_EVENT_COMPLETED = 2,
+    /// The link is up.
+    OSDP_EXT_EVENT_ONLINE = 3,
+    /// The link is down.
+    OSDP_EXT_EVENT_OFFLINE = 4,
+    /// Why the link is going down, cannot come up, or is not secure: `reason` and `nak_code`.
+    OSDP_EXT_EVENT_TROUBLE = 5,
+    /// The reader was given its key over the default key, where a listener could read it.
+    OSDP_EXT_EVENT_ENROLLED = 6,
+    /// The reader now has this `address` and `baud_rate`. Store them. On a PD, retune your driver.
+    OSDP_EXT_EVENT_LINE = 7,
+    /// On a CP: retune your driver to `baud_rate` before the next frame is sent.
+    OSDP_EXT_EVENT_SPEED = 8,
+    /// A removed reader is gone. Its index and its lent buffer are free.
+    OSDP_EXT_EVENT_REMOVED = 9,
+} OSDP_INT_ENUM;
+
+/// When the line is left idle for two characters before a frame.
+enum osdp_ext_idle_gap {
+    /// Whenever refresh comes every 5 ms or by `osdp_ext_next_refresh`. A slower tick sends at once.
+    OSDP_EXT_IDLE_GAP_AUTO = 0,
+    /// Even if that costs a whole tick.
+    OSDP_EXT_IDLE_GAP_ALWAYS = 1,
+    /// The driver does it, or the channel is no serial line.
+    OSDP_EXT_IDLE_GAP_NEVER = 2,
+} OSDP_INT_ENUM;
+
+/// Whether the multi-part header of GENAUTH and CRAUTH counts the algorithm and key bytes.
+enum osdp_ext_auth_form {
+    /// Counted, and the other form after a NAK for the length.
+    OSDP_EXT_AUTH_FORM_AUTO = 0,
+    /// As most implementations have it.
+    OSDP_EXT_AUTH_FORM_COUNTED = 1,
+    /// As libosdp has it.
+    OSDP_EXT_AUTH_FORM_UNCOUNTED = 2,
+} OSDP_INT_ENUM;
+
 /// A layout of facility code, card number and parity bits.
 enum osdp_ext_wiegand_format {
     /// For decoding: the format that the bit count implies, which for 37 bits is H10304.
@@ -93,6 +238,128 @@ enum osdp_ext_wiegand_format {
     OSDP_EXT_WIEGAND_H10304 = 4,
     /// 37 bits: 35 of card number, and no facility code.
     OSDP_EXT_WIEGAND_H10302 = 5,
+} OSDP_INT_ENUM;
+
+/// What a PD's callback answers to a command; or minus a NAK code, to refuse it. For every other
+/// event the answer is ignored.
+enum osdp_ext_answer {
+    /// The library refuses it as if there were no callback.
+    OSDP_EXT_UNHANDLED = 0,
+    /// Not taken yet: the CP will repeat it.
+    OSDP_EXT_BUSY = 1,
+    /// Done. The reply is a fitting message sent from inside the callback, or else an ACK. Accept
+    /// a KEYSET only once its key is stored.
+    OSDP_EXT_ACCEPT = 2,
+} OSDP_INT_ENUM;
+
+/// The commands that an application may send or receive. docs/protocol.md gives their DATA.
+enum osdp_ext_command_code {
+    /// With DATA 01, asks for the extended identity.
+    OSDP_EXT_CMD_ID = 97,
+    /// Asks for the capabilities, also those that `osdp.h` cannot name.
+    OSDP_EXT_CMD_CAP = 98,
+    /// A vendor's diagnostic request.
+    OSDP_EXT_CMD_DIAG = 99,
+    /// Asks for tamper and power.
+    OSDP_EXT_CMD_LSTAT = 100,
+    /// Asks for the inputs.
+    OSDP_EXT_CMD_ISTAT = 101,
+    /// Asks for the outputs.
+    OSDP_EXT_CMD_OSTAT = 102,
+    /// Asks for the attached readers.
+    OSDP_EXT_CMD_RSTAT = 103,
+    /// One or more records of 4 bytes.
+    OSDP_EXT_CMD_OUT = 104,
+    /// One or more records of 14 bytes.
+    OSDP_EXT_CMD_LED = 105,
+    /// One or more records of 5 bytes.
+    OSDP_EXT_CMD_BUZ = 106,
+    /// Text for the display.
+    OSDP_EXT_CMD_TEXT = 107,
+    /// Date and time.
+    OSDP_EXT_CMD_TDSET = 109,
+    /// Address and speed.
+    OSDP_EXT_CMD_COMSET = 110,
+    /// 2.1.5's block of data at an address.
+    OSDP_EXT_CMD_DATA = 111,
+    /// 2.1.5's prompt string.
+    OSDP_EXT_CMD_PROMPT = 113,
+    /// Scan and send a template.
+    OSDP_EXT_CMD_BIOREAD = 115,
+    /// Scan and compare with a template.
+    OSDP_EXT_CMD_BIOMATCH = 116,
+    /// 01, 10 and the new key.
+    OSDP_EXT_CMD_KEYSET = 117,
+    /// The vendor's three bytes, then its own data.
+    OSDP_EXT_CMD_MFG = 128,
+    /// Transparent mode, outside the sessions of `osdp.h`.
+    OSDP_EXT_CMD_XWR = 161,
+    /// Asks for a PIV object.
+    OSDP_EXT_CMD_PIVDATA = 163,
+    /// Algorithm, key reference, challenge.
+    OSDP_EXT_CMD_GENAUTH = 164,
+    /// Algorithm, key reference, challenge.
+    OSDP_EXT_CMD_CRAUTH = 165,
+    /// How many milliseconds to keep the card in contact.
+    OSDP_EXT_CMD_KEEPACTIVE = 167,
+} OSDP_INT_ENUM;
+
+/// The replies that an application may send or receive. docs/protocol.md gives their DATA.
+enum osdp_ext_reply_code {
+    /// Received only: the identity.
+    OSDP_EXT_REPLY_PDID = 69,
+    /// Received only: the capabilities.
+    OSDP_EXT_REPLY_PDCAP = 70,
+    /// Tamper and power.
+    OSDP_EXT_REPLY_LSTATR = 72,
+    /// An `enum osdp_ext_input_state` for each input.
+    OSDP_EXT_REPLY_ISTATR = 73,
+    /// A byte for each output.
+    OSDP_EXT_REPLY_OSTATR = 74,
+    /// A byte for each attached reader.
+    OSDP_EXT_REPLY_RSTATR = 75,
+    /// A card as bits.
+    OSDP_EXT_REPLY_RAW = 80,
+    /// A card as text.
+    OSDP_EXT_REPLY_FMT = 81,
+    /// Key presses.
+    OSDP_EXT_REPLY_KEYPAD = 83,
+    /// A biometric template.
+    OSDP_EXT_REPLY_BIOREADR = 87,
+    /// A biometric score.
+    OSDP_EXT_REPLY_BIOMATCHR = 88,
+    /// The extended identity: entries of tag, 16-bit length and UTF-8 text.
+    OSDP_EXT_REPLY_EXT_PDID = 89,
+    /// A PIV object.
+    OSDP_EXT_REPLY_PIVDATAR = 128,
+    /// The card's answer to GENAUTH.
+    OSDP_EXT_REPLY_GENAUTHR = 129,
+    /// The card's answer to CRAUTH.
+    OSDP_EXT_REPLY_CRAUTHR = 130,
+    /// A vendor's status.
+    OSDP_EXT_REPLY_MFGSTATR = 131,
+    /// A vendor's error.
+    OSDP_EXT_REPLY_MFGERRR = 132,
+    /// The vendor's three bytes, then its own data.
+    OSDP_EXT_REPLY_MFGREP = 144,
+    /// Transparent mode's reports.
+    OSDP_EXT_REPLY_XRD = 177,
+} OSDP_INT_ENUM;
+
+/// An entry of an input status report, here or in `osdp.h`. 0x80 and up are the vendor's.
+enum osdp_ext_input_state {
+    /// At rest.
+    OSDP_EXT_INPUT_INACTIVE = 0,
+    /// Tripped.
+    OSDP_EXT_INPUT_ACTIVE = 1,
+    /// The supervised loop is shorted.
+    OSDP_EXT_INPUT_SHORT = 2,
+    /// The supervised loop is cut.
+    OSDP_EXT_INPUT_OPEN = 3,
+    /// Another fault.
+    OSDP_EXT_INPUT_FAULT = 4,
+    /// The reader cannot tell.
+    OSDP_EXT_INPUT_UNKNOWN = 5,
 } OSDP_INT_ENUM;
 
 /// A search for readers. One thread at a time may use it.
@@ -141,6 +408,97 @@ struct osdp_ext_discovery_report {
     uint32_t noise;
 };
 
+/// It and its `data` last until the callback returns. Fields that its type does not name are 0.
+struct osdp_ext_event {
+    /// The size of this struct in the library.
+    uint32_t size;
+    /// What happened.
+    enum osdp_ext_event_type type;
+    /// The reader's index; 0 on a PD.
+    int pd;
+    /// Why it failed, or `OSDP_EXT_REASON_NONE`.
+    enum osdp_ext_reason reason;
+    /// With `OSDP_EXT_REASON_NAK`.
+    uint8_t nak_code;
+    /// The command or reply code.
+    uint8_t code;
+    /// The reader's address on the bus.
+    uint8_t address;
+    /// The line's speed.
+    uint32_t baud_rate;
+    /// The message's DATA, whole and without multi-part headers. Of several records it is one.
+    const uint8_t *data;
+    /// Its length.
+    size_t length;
+    /// As given to `osdp_ext_send`.
+    void *user;
+};
+
+/// Gives an `enum osdp_ext_answer`, or minus a NAK code.
+typedef int (*osdp_ext_callback_t)(void *arg, const struct osdp_ext_event *event);
+
+/// One link as it is now. The counts run from set-up.
+struct osdp_ext_link {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// The reader's speed.
+    uint32_t baud_rate;
+    /// The reader's address.
+    uint8_t address;
+    /// The link is up.
+    bool online;
+    /// It is in Secure Channel on the reader's own key.
+    bool secure;
+    /// With `OSDP_EXT_REASON_NAK` in `trouble`.
+    uint8_t trouble_nak_code;
+    /// Why the link is down or not secure.
+    enum osdp_ext_reason trouble;
+    /// Why the latest completion failed. Read it inside a completion callback of `osdp.h`.
+    enum osdp_ext_reason completion_reason;
+    /// With `OSDP_EXT_REASON_NAK` in `completion_reason`.
+    uint32_t completion_nak_code;
+    /// Frames that the driver took.
+    uint64_t frames_sent;
+    /// Whole frames from the other role, damaged ones included.
+    uint64_t frames_received;
+    /// Those with a bad CRC or checksum.
+    uint64_t check_errors;
+    /// Bytes that were part of no frame.
+    uint64_t junk_bytes;
+    /// Frames of our own role: an adapter's echo, a PD's neighbours, or a second CP.
+    uint64_t wrong_way_frames;
+    /// Frames sent again.
+    uint64_t repeats;
+    /// Frames that got no reply in time.
+    uint64_t timeouts;
+    /// Replies to nothing that was being asked.
+    uint64_t late_replies;
+    /// NAKs that a CP received, or a PD sent.
+    uint64_t naks;
+    /// Likewise, BUSY replies.
+    uint64_t busy_replies;
+    /// Frames that failed authentication.
+    uint64_t bad_macs;
+    /// Handshakes that succeeded.
+    uint64_t sessions;
+};
+
+/// A command, from a CP, or a reply, from a PD.
+struct osdp_ext_message {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// `OSDP_EXT_MESSAGE_*`.
+    uint32_t flags;
+    /// An `OSDP_EXT_CMD_*` or `OSDP_EXT_REPLY_*`, or a code that the standard leaves free.
+    uint8_t code;
+    /// DATA as on the wire, whole and without multi-part headers.
+    const uint8_t *data;
+    /// Its length: up to 65535 for a multi-part message, and otherwise what the peer's frames hold.
+    size_t length;
+    /// Yours; it comes back in the completion.
+    void *user;
+};
+
 /// The state of a ready channel.
 struct osdp_ext_channel_info {
     /// Set this to the struct's size.
@@ -151,6 +509,70 @@ struct osdp_ext_channel_info {
     uint32_t baud_rate;
     /// The port that a TCP server listens on, else 0.
     uint32_t tcp_port;
+};
+
+/// A link's settings. Start from `osdp_ext_default_settings` or `osdp_ext_get_settings`. Each default
+/// is in brackets, and a limit of 0 is no limit.
+struct osdp_ext_settings {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// `OSDP_EXT_ALLOW_*`: what the strict policy is to give up (nothing).
+    uint32_t security;
+    /// `OSDP_EXT_OPTION_*`, for peers that disagree (none).
+    uint32_t options;
+    /// How long `OSDP_EXT_ALLOW_DEFAULT_KEY` lasts from when it is set (300000).
+    uint32_t install_limit_ms;
+    /// CP: handshake afresh this often, unnoticed by the application (0, never).
+    uint32_t renew_session_ms;
+    /// CP: the longest a reader may take to begin its reply (200).
+    uint32_t reply_timeout_ms;
+    /// CP: at most one idle poll in this time; 0 polls as fast as the line allows (20).
+    uint32_t poll_interval_ms;
+    /// CP: between attempts to reach a silent reader (500).
+    uint32_t probe_interval_ms;
+    /// The silence after which the link counts as down (8000).
+    uint32_t offline_after_ms;
+    /// CP: repeats of an unanswered command before the link restarts (0: until it is offline).
+    uint32_t retry_limit;
+    /// CP: repeats of a command that the reader reports as damaged; 0 is none (8).
+    uint32_t damage_retry_limit;
+    /// CP: the pause after BUSY (100).
+    uint32_t busy_retry_ms;
+    /// CP: a command fails once the reader has been busy this long (6500).
+    uint32_t busy_limit_ms;
+    /// A command or event submitted from now on fails if it waits this long (0).
+    uint32_t queue_limit_ms;
+    /// PD: the same for card reads and key presses (8000).
+    uint32_t credential_limit_ms;
+    /// A multi-part message is given up after this long without progress (10000).
+    uint32_t transfer_timeout_ms;
+    /// The silence that ends an unfinished frame; raise it for links that deliver in bursts. For the
+    /// whole bus: the value last set holds (20).
+    uint32_t frame_silence_ms;
+    /// For the whole bus, likewise (auto).
+    enum osdp_ext_idle_gap idle_gap;
+    /// CP: the form to send; a PD takes both (auto).
+    enum osdp_ext_auth_form auth_form;
+};
+
+/// A reader: one that a CP talks to, or the one that a PD is. All of it is copied.
+struct osdp_ext_device {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// `OSDP_EXT_DEVICE_*`.
+    uint32_t flags;
+    /// 0 to 126; on a CP, 127 reaches the only reader on the line.
+    int address;
+    /// The line's speed, from which the library works out its timing.
+    uint32_t baud_rate;
+    /// 16 bytes. NULL only if the settings allow plaintext, or for a PD in install mode.
+    const uint8_t *key;
+    /// NULL for the strict defaults.
+    const struct osdp_ext_settings *settings;
+    /// PD only: its capabilities, ended by function code 0. May be NULL.
+    const struct osdp_pd_cap *cap;
+    /// PD only: its identity. May be NULL.
+    const struct osdp_pd_id *id;
 };
 
 /// What a Wiegand card says.
@@ -189,6 +611,56 @@ enum osdp_ext_status osdp_ext_discovery_step(osdp_ext_discovery_t *discovery,
 
 /// Ends a search. NULL is harmless. It is refused from inside the channel's own functions.
 OSDP_EXPORT enum osdp_ext_status osdp_ext_discovery_free(osdp_ext_discovery_t *discovery);
+
+/// A reason in words. The string is static.
+OSDP_EXPORT const char *osdp_ext_reason_text(enum osdp_ext_reason reason);
+
+/// Sets or replaces the callback, in either role and at any time. It works beside those of `osdp.h`.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_set_callback(osdp_t *ctx,
+                                           osdp_ext_callback_t callback,
+                                           void *arg);
+
+/// Fills the 16 bytes of `key` from the system's random source. Give each reader its own.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_generate_key(uint8_t *key);
+
+/// Gives `OSDP_EXT_ERR_KEY` for 16 bytes that the strict policy refuses as a key.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_check_key(const uint8_t *key);
+
+/// Derives a reader's 16-byte `key` from a 16-byte `master_key` and the 8 bytes of its `cuid`, as
+/// OSDP 2.1.5 has it. This is for existing sites: one leaked master key opens every door.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_derive_key(const uint8_t *master_key,
+                                         const uint8_t *cuid,
+                                         uint8_t *key);
+
+/// Fills `link`, whose `size` is set, for link `pd` (0 on a PD).
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_get_link(const osdp_t *ctx,
+                                       int pd,
+                                       struct osdp_ext_link *link);
+
+/// Gives the microseconds until the next refresh is due, at most a second. Sleep for that long or
+/// until the channel has input, whichever comes first, then refresh and ask again; ask again too
+/// after submitting. For `poll`, round up to milliseconds.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_next_refresh(osdp_t *ctx, uint32_t *microseconds);
+
+/// Queues a message for reader `pd` (0 on a PD), in order with those of `osdp.h`. The library cuts it
+/// into fragments and secures it. The struct is copied, but `data` is lent until the one
+/// `OSDP_EXT_EVENT_COMPLETED` that follows success, so `osdp_ext_set_callback` must come first.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_send(osdp_t *ctx,
+                                   int pd,
+                                   const struct osdp_ext_message *message);
+
+/// Lends the buffer in which a link joins multi-part messages longer than 256 bytes, such as a PIV
+/// certificate. Without one they are refused. It is the library's until it is replaced (NULL takes it
+/// back), the reader is removed or the context is torn down. Each link needs its own.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_lend_buffer(osdp_t *ctx,
+                                          int pd,
+                                          uint8_t *buffer,
+                                          size_t size);
 
 /// Opens a serial port at 8N1 and fills `channel` for a set-up call, which then owns it. To give up
 /// a channel that no set-up has seen, call `channel->close(channel->data)`.
@@ -235,6 +707,46 @@ enum osdp_ext_status osdp_ext_channel_get_info(const struct osdp_channel *channe
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_channel_set_baud(const struct osdp_channel *channel,
                                                uint32_t baud_rate);
+
+/// Fills `settings`, whose `size` is set, with the strict defaults.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_default_settings(struct osdp_ext_settings *settings);
+
+/// Fills `settings`, whose `size` is set, with those of link `pd` (0 on a PD).
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_get_settings(const osdp_t *ctx,
+                                           int pd,
+                                           struct osdp_ext_settings *settings);
+
+/// Changes a link's settings, all or none, at any time. A link that the new policy forbids is ended.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_set_settings(osdp_t *ctx,
+                                           int pd,
+                                           const struct osdp_ext_settings *settings);
+
+/// Makes a PD, like `osdp_pd_setup` but strict by default: outside Secure Channel it tells only its
+/// identity and capabilities. All of `osdp.h` works on `*ctx`. On failure the channel is closed.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_pd_setup(const struct osdp_channel *channel,
+                                       const struct osdp_ext_device *device,
+                                       osdp_t **ctx);
+
+/// Makes a CP with no readers yet; `flags` is 0 or `OSDP_EXT_CP_FOLLOWS_SPEED`. All of `osdp.h`
+/// works on `*ctx`. On failure the channel is closed.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_cp_setup(const struct osdp_channel *channel,
+                                       uint32_t flags,
+                                       osdp_t **ctx);
+
+/// Adds a reader to a CP, at any time, and gives its index in `*pd` unless that is NULL: the lowest
+/// that is free. It is strict by default: never online without Secure Channel on its own key.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_add_reader(osdp_t *ctx,
+                                         const struct osdp_ext_device *device,
+                                         int *pd);
+
+/// Removes a reader. Over the next refreshes all that it holds completes as aborted, and then
+/// `OSDP_EXT_EVENT_REMOVED` frees its index. The other readers keep theirs.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_remove_reader(osdp_t *ctx, int pd);
 
 /// Reads the first `bits` bits of `data`, left-aligned as in a card read, and checks their parity.
 ///

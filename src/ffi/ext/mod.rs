@@ -2,9 +2,6 @@
 
 #[cfg(feature = "cp")]
 pub mod discovery;
-#[cfg(feature = "std")]
-pub mod ready;
-pub mod wiegand;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod events;
 mod keys;
@@ -14,7 +11,10 @@ pub mod link;
 pub mod messages;
 #[cfg(feature = "std")]
 pub mod ready;
+#[cfg(feature = "std")]
+pub mod ready;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod settings;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod setup;
+pub mod wiegand;
