@@ -11,8 +11,6 @@ pub mod link;
 pub mod messages;
 #[cfg(feature = "std")]
 pub mod ready;
-#[cfg(feature = "std")]
-pub mod ready;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod settings;
 #[cfg(any(feature = "cp", feature = "pd"))]
