@@ -31,7 +31,7 @@ test-pcscd: lib $(VENV)/ready
 	$(call ccid_program,ifd,-DRIG_REAL_CLOCK $(CCID_TESTS)/ifd.c -I/usr/include/PCSC $(CURDIR)/target/debug/libdoorbus_ifd.so)
 	OUTSIDE=$$(readlink /proc/self/ns/net) PATH=$$PATH:/usr/sbin unshare --net --mount sh -ec ' \
 		ip link set lo up; mount -t tmpfs none /run; mkdir /run/pcscd; echo $$OUTSIDE >/run/doorbus-test; \
-		$(VENV)/bin/python -B -m pytest -q -p no:cacheprovider tests/ccid/test_pcscd.py'
+		$(VENV)/bin/python -B -m pytest -q -x --tb=short -p no:cacheprovider tests/ccid/test_pcscd.py'
 
 BENCH_TARGETS += bench-ccid
 bench-ccid: lib

@@ -5,6 +5,7 @@
 mod cards;
 mod coupler;
 mod faults;
+mod fuzzed;
 mod golden;
 mod pair;
 mod recovery;

@@ -8,16 +8,14 @@
  */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
-#include <fcntl.h>
 #include <poll.h>
-#include <termios.h>
 #include <unistd.h>
 
-#include "rig.h"
+#include "terminal.h"
 
 enum { VICC_OFF = 0, VICC_ON = 1, VICC_RESET = 2, VICC_GET_ATR = 4 };
 
-static int card = -1, terminal = -1;
+static int card = -1;
 
 static void tell_card(const uint8_t *bytes, size_t len)
 {
@@ -64,20 +62,6 @@ static void on_event(void *arg, ccid_coupler_t *coupler, const struct ccid_coupl
         printf("started in mode %d\n", event->mode);
 }
 
-static int terminal_recv(void *data, uint8_t *buf, int maxlen)
-{
-    (void)data;
-    int count = (int)read(terminal, buf, (size_t)maxlen);
-    return count < 0 ? 0 : count;
-}
-
-static int terminal_send(void *data, uint8_t *buf, int len)
-{
-    (void)data;
-    int count = (int)write(terminal, buf, (size_t)len);
-    return count < 0 ? 0 : count;
-}
-
 static ccid_coupler_t *make_coupler(bool is_tcp, uint16_t port)
 {
     ccid_coupler_t *coupler;
@@ -94,14 +78,10 @@ static ccid_coupler_t *make_coupler(bool is_tcp, uint16_t port)
         printf("%u\n", port);
         return coupler;
     }
-    struct termios raw;
-    terminal = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK);
-    CHECK(terminal >= 0 && !grantpt(terminal) && !unlockpt(terminal) && !tcgetattr(terminal, &raw));
-    cfmakeraw(&raw);
-    CHECK(!tcsetattr(terminal, TCSANOW, &raw));
-    struct osdp_channel channel = {.recv = terminal_recv, .send = terminal_send};
+    char name[64];
+    struct osdp_channel channel = open_terminal(name);
     OK(ccid_coupler_setup(&config, &channel, &coupler));
-    puts(ptsname(terminal));
+    puts(name);
     return coupler;
 }
 
