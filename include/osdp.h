@@ -19,15 +19,6 @@
 /// The libosdp major version that this header describes. libosdp's own header lacks this macro.
 #define DOORBUS_OSDP_ABI 4
 
-/// Room for a key in `struct osdp_cmd_keyset`.
-#define OSDP_CMD_KEYSET_KEY_MAX_LEN 32
-
-/// Room for data in `struct osdp_cmd_mfg`.
-#define OSDP_CMD_MFG_MAX_DATALEN 64
-
-/// Room for data in `struct osdp_event_mfgrep`.
-#define OSDP_EVENT_MFGREP_MAX_DATALEN 128
-
 /// Room for data in `struct osdp_event_mfgstat`.
 #define OSDP_EVENT_MFGSTAT_MAX_DATALEN 128
 
@@ -37,24 +28,6 @@
 /// Room for a template in `struct osdp_event_bioreadr`.
 #define OSDP_EVENT_BIOREADR_MAX_TEMPLATE_LEN 256
 
-/// Never work outside Secure Channel, nor on the default key. Needs a key.
-#define OSDP_FLAG_ENFORCE_SECURE 65536
-
-/// A PD accepts the default key until it has been given its own.
-#define OSDP_FLAG_INSTALL_MODE 131072
-
-/// A CP passes over poll replies that it does not know or expect.
-#define OSDP_FLAG_IGN_UNSOLICITED 262144
-
-/// Report link and transfer changes as `struct osdp_notification`.
-#define OSDP_FLAG_ENABLE_NOTIFICATION 524288
-
-/// Write every frame to a pcap file in the working directory.
-#define OSDP_FLAG_CAPTURE_PACKETS 1048576
-
-/// Accept a frame that is marked as encrypted but has no data.
-#define OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK 2097152
-
 /// Carry a long biometric template in several frames. Both ends must set it.
 #define OSDP_FLAG_BIOREADR_MULTIPART 4194304
 
@@ -63,21 +36,6 @@
 
 /// A libosdp build without `osdp_logger_init`. Never set by doorbus.
 #define OSDP_ABI_OPT_LOG_MINIMAL 2
-
-/// Room for text in `struct osdp_cmd_text`.
-#define OSDP_CMD_TEXT_MAX_LEN 32
-
-/// Room for entries in `struct osdp_status_report`.
-#define OSDP_STATUS_REPORT_MAX_LEN 64
-
-/// Room, in bytes, for a card in `struct osdp_event_cardread`.
-#define OSDP_EVENT_CARDREAD_MAX_DATALEN 64
-
-/// Room for keys in `struct osdp_event_keypress`.
-#define OSDP_EVENT_KEYPRESS_MAX_DATALEN 64
-
-/// Send to the configuration address. Only with a single PD, and not under enforced security.
-#define OSDP_CMD_FLAG_BROADCAST 1
 
 /// From a command callback: not finished yet, let the CP repeat the command.
 #define OSDP_PD_CMD_BUSY 1
@@ -93,6 +51,48 @@
 
 /// Room for a card's ATR, ATS or ATQB.
 #define OSDP_TRS_PROTOCOL_DATA_MAX_LEN 64
+
+/// Room for a key in `struct osdp_cmd_keyset`.
+#define OSDP_CMD_KEYSET_KEY_MAX_LEN 32
+
+/// Room for data in `struct osdp_cmd_mfg`.
+#define OSDP_CMD_MFG_MAX_DATALEN 64
+
+/// Room for data in `struct osdp_event_mfgrep`.
+#define OSDP_EVENT_MFGREP_MAX_DATALEN 128
+
+/// Never work outside Secure Channel, nor on the default key. Needs a key.
+#define OSDP_FLAG_ENFORCE_SECURE 65536
+
+/// A PD accepts the default key until it has been given its own.
+#define OSDP_FLAG_INSTALL_MODE 131072
+
+/// A CP passes over poll replies that it does not know or expect.
+#define OSDP_FLAG_IGN_UNSOLICITED 262144
+
+/// Tell the application about the link, through notifications.
+#define OSDP_FLAG_ENABLE_NOTIFICATION 524288
+
+/// Write every frame to a pcap file in the working directory.
+#define OSDP_FLAG_CAPTURE_PACKETS 1048576
+
+/// Accept a frame that is marked as encrypted but has no data.
+#define OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK 2097152
+
+/// Room for text in `struct osdp_cmd_text`.
+#define OSDP_CMD_TEXT_MAX_LEN 32
+
+/// Room for entries in `struct osdp_status_report`.
+#define OSDP_STATUS_REPORT_MAX_LEN 64
+
+/// Room, in bytes, for a card in `struct osdp_event_cardread`.
+#define OSDP_EVENT_CARDREAD_MAX_DATALEN 64
+
+/// Room for keys in `struct osdp_event_keypress`.
+#define OSDP_EVENT_KEYPRESS_MAX_DATALEN 64
+
+/// Send to the configuration address. Only with a single PD, and not under enforced security.
+#define OSDP_CMD_FLAG_BROADCAST 1
 
 /// How a multi-part operation ended.
 enum osdp_mp_outcome {
@@ -492,46 +492,6 @@ enum osdp_completion_status {
     OSDP_COMPLETION_ABORTED = 3,
 } OSDP_INT_ENUM;
 
-/// Why a PD refused a command.
-enum osdp_pd_nak_code_e {
-    /// It did not.
-    OSDP_PD_NAK_NONE = 0,
-    /// The CRC or checksum was wrong.
-    OSDP_PD_NAK_MSG_CHK = 1,
-    /// The length does not suit the command.
-    OSDP_PD_NAK_CMD_LEN = 2,
-    /// It does not implement the command.
-    OSDP_PD_NAK_CMD_UNKNOWN = 3,
-    /// The sequence number was out of turn.
-    OSDP_PD_NAK_SEQ_NUM = 4,
-    /// It does not implement that security block.
-    OSDP_PD_NAK_SC_UNSUP = 5,
-    /// The command needs Secure Channel.
-    OSDP_PD_NAK_SC_COND = 6,
-    /// It cannot scan that part of the body.
-    OSDP_PD_NAK_BIO_TYPE = 7,
-    /// It does not know that biometric format.
-    OSDP_PD_NAK_BIO_FMT = 8,
-    /// It could not carry the command out.
-    OSDP_PD_NAK_RECORD = 9,
-    /// One past the last value.
-    OSDP_PD_NAK_SENTINEL = 10,
-} OSDP_INT_ENUM;
-
-/// How grave a log line is, numbered as in syslog.
-enum osdp_log_level_e {
-    OSDP_LOG_EMERG = 0,
-    OSDP_LOG_ALERT = 1,
-    OSDP_LOG_CRIT = 2,
-    OSDP_LOG_ERROR = 3,
-    OSDP_LOG_WARNING = 4,
-    OSDP_LOG_NOTICE = 5,
-    OSDP_LOG_INFO = 6,
-    OSDP_LOG_DEBUG = 7,
-    /// As a threshold, lets everything through.
-    OSDP_LOG_MAX_LEVEL = 8,
-} OSDP_INT_ENUM;
-
 /// Values for `temporary.control_code` of an LED command.
 enum osdp_cmd_led_temporary_control_code_e {
     /// Leave the timed pattern alone.
@@ -578,6 +538,46 @@ enum osdp_trs_error_e {
     OSDP_TRS_ERR_BUSY = 5,
     /// The reader cannot do this.
     OSDP_TRS_ERR_UNSUPPORTED = 6,
+} OSDP_INT_ENUM;
+
+/// Why a PD refused a command.
+enum osdp_pd_nak_code_e {
+    /// It did not.
+    OSDP_PD_NAK_NONE = 0,
+    /// The CRC or checksum was wrong.
+    OSDP_PD_NAK_MSG_CHK = 1,
+    /// The length does not suit the command.
+    OSDP_PD_NAK_CMD_LEN = 2,
+    /// It does not implement the command.
+    OSDP_PD_NAK_CMD_UNKNOWN = 3,
+    /// The sequence number was out of turn.
+    OSDP_PD_NAK_SEQ_NUM = 4,
+    /// It does not implement that security block.
+    OSDP_PD_NAK_SC_UNSUP = 5,
+    /// The command needs Secure Channel.
+    OSDP_PD_NAK_SC_COND = 6,
+    /// It cannot scan that part of the body.
+    OSDP_PD_NAK_BIO_TYPE = 7,
+    /// It does not know that biometric format.
+    OSDP_PD_NAK_BIO_FMT = 8,
+    /// It could not carry the command out.
+    OSDP_PD_NAK_RECORD = 9,
+    /// One past the last value.
+    OSDP_PD_NAK_SENTINEL = 10,
+} OSDP_INT_ENUM;
+
+/// How grave a log line is, numbered as in syslog.
+enum osdp_log_level_e {
+    OSDP_LOG_EMERG = 0,
+    OSDP_LOG_ALERT = 1,
+    OSDP_LOG_CRIT = 2,
+    OSDP_LOG_ERROR = 3,
+    OSDP_LOG_WARNING = 4,
+    OSDP_LOG_NOTICE = 5,
+    OSDP_LOG_INFO = 6,
+    OSDP_LOG_DEBUG = 7,
+    /// As a threshold, lets everything through.
+    OSDP_LOG_MAX_LEVEL = 8,
 } OSDP_INT_ENUM;
 
 /// A control panel (CP) or a reader (PD), as returned by a set-up call.
@@ -663,7 +663,8 @@ struct osdp_queue_node_s {
 
 /// A blink pattern. Times are in tenths of a second.
 struct osdp_cmd_led_params {
-    /// An `OSDP_CMD_LED_TEMPORARY_CC_*` or `OSDP_CMD_LED_PERMANENT_CC_*` value.
+    /// 0 changes nothing. In `temporary`, 1 ends the pattern and 2 starts this one. In
+    /// `permanent`, 1 sets this one.
     uint8_t control_code;
     /// Time in `on_color`.
     uint8_t on_count;
@@ -745,7 +746,7 @@ struct osdp_cmd_keyset {
     uint8_t type;
     /// Always 16.
     uint8_t length;
-    /// The key: neither all zeros nor the default key.
+    /// The key.
     uint8_t data[OSDP_CMD_KEYSET_KEY_MAX_LEN];
 };
 
@@ -763,7 +764,7 @@ struct osdp_cmd_mfg {
 struct osdp_cmd_file_tx {
     /// The file's type, agreed with the PD. Its low byte is sent.
     int id;
-    /// Set to 0.
+    /// 0 to start a transfer.
     uint32_t flags;
 };
 
@@ -979,7 +980,7 @@ struct osdp_trs_cmd {
     };
 };
 
-/// A command from CP to PD. Once submitted, it must stay alive and unchanged until its completion.
+/// A command from CP to PD.
 struct osdp_cmd {
     /// Reserved.
     osdp_queue_node_t _node;
@@ -1234,7 +1235,7 @@ struct osdp_trs_reply {
     };
 };
 
-/// An event from PD to CP. Once submitted, it must stay alive and unchanged until its completion.
+/// An event from PD to CP.
 struct osdp_event {
     /// Reserved.
     osdp_queue_node_t _node;

@@ -129,6 +129,17 @@ impl<P: Payload> Outlet<P> {
         })
     }
 
+    /// Takes the newest event if it is a completion.
+    pub fn take_last_completion(&mut self) -> Option<(P, Outcome)> {
+        match self.queue.pop_back()? {
+            Queued::Ready(Event::Completed { payload, outcome, .. }) => Some((payload, outcome)),
+            other => {
+                self.queue.push_back(other);
+                None
+            }
+        }
+    }
+
     pub fn take_completion(&mut self) -> Option<(usize, P, Outcome)> {
         core::iter::from_fn(|| self.queue.pop_front()).find_map(|queued| match queued {
             Queued::Ready(Event::Completed { reader, payload, outcome }) => {

@@ -171,6 +171,12 @@ impl<P: Payload> Cp<P> {
         self.outlet.pop(&mut self.readers)
     }
 
+    /// Just after an [`Event::Reply`] that answers a command: takes that command's completion out of
+    /// turn, if the reply has ended it.
+    pub fn take_answered(&mut self) -> Option<(P, Outcome)> {
+        self.outlet.take_last_completion()
+    }
+
     /// For teardown: gives back what is still held, one at a time, with its reader's index.
     pub fn take_held(&mut self) -> Option<(usize, P, Outcome)> {
         self.outlet.take_completion().or_else(|| {

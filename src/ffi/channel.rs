@@ -2,7 +2,7 @@
 
 use core::ffi::{c_int, c_void};
 
-use super::abi::{osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
+use super::abi::{Packets, osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
 use super::status::{Error, Result};
 use crate::time::Instant;
 
@@ -16,7 +16,11 @@ pub struct DriverError;
 #[derive(Clone, Copy)]
 pub struct Channel {
     pub data: *mut c_void,
-    pub recv: Transfer,
+    /// Channels with equal numbers take turns.
+    pub bus: c_int,
+    pub recv: Option<Transfer>,
+    /// Used in place of `recv`.
+    packets: Option<Packets>,
     pub send: Transfer,
     flush: osdp_flush_fn_t,
     close: osdp_close_fn_t,
@@ -26,9 +30,14 @@ impl Channel {
     /// # Safety
     /// The functions in `channel` are safe to call with its `data` for as long as this is used.
     pub unsafe fn new(channel: &osdp_channel) -> Result<Self> {
+        let packets = Packets::of(channel);
+        Error::argument("channel.recv is NULL")
+            .unless(channel.recv.is_some() || packets.is_some())?;
         Ok(Self {
             data: channel.data,
-            recv: channel.recv.ok_or(Error::argument("channel.recv is NULL"))?,
+            bus: channel.bus(),
+            recv: channel.recv,
+            packets,
             send: channel.send.ok_or(Error::argument("channel.send is NULL"))?,
             flush: channel.flush,
             close: channel.close,
@@ -37,7 +46,30 @@ impl Channel {
 
     /// How many bytes were read; 0 if there are none now.
     pub fn recv(&self, buffer: &mut [u8]) -> core::result::Result<usize, DriverError> {
-        self.transfer(self.recv, buffer)
+        if let Some(recv) = self.recv {
+            return self.transfer(recv, buffer);
+        }
+        // Without `recv`, a packet that is longer than `buffer` is cut.
+        let copy =
+            |packet: &[u8]| buffer.iter_mut().zip(packet).map(|(to, from)| *to = *from).count();
+        Ok(self.with_packet(copy).unwrap_or(0))
+    }
+
+    /// Reads once, passes what came to `take` in pieces no longer than `buffer`, and says how many
+    /// bytes that was. A negative count means "nothing now" to libosdp's programs.
+    pub fn receive(&self, buffer: &mut [u8], mut take: impl FnMut(&[u8])) -> usize {
+        if self.packets.is_some() {
+            let pass_on = |packet: &[u8]| {
+                packet.chunks(buffer.len()).for_each(take);
+                packet.len()
+            };
+            return self.with_packet(pass_on).unwrap_or(0);
+        }
+        let count = self.recv(buffer).unwrap_or(0);
+        if count > 0 {
+            take(&buffer[..count]);
+        }
+        count
     }
 
     /// How many bytes were taken; 0 if the driver is busy. `bytes` is the driver's to scribble on.
@@ -81,6 +113,11 @@ impl Channel {
         return super::ext::ready::wake_in(self).map_or(Instant::NEVER, |soon| _now + soon);
         #[cfg(not(feature = "std"))]
         return Instant::NEVER;
+    }
+
+    fn with_packet(&self, work: impl FnOnce(&[u8]) -> usize) -> Option<usize> {
+        // SAFETY: promised to `new`.
+        unsafe { self.packets?.with_next(self.data, work) }
     }
 
     fn transfer(

@@ -15,7 +15,13 @@ pub mod guard;
 pub mod lock;
 pub mod log;
 pub mod status;
+#[cfg(feature = "abi3")]
+pub mod v3;
+#[cfg(not(feature = "abi3"))]
 pub mod v4;
 
-/// The libosdp ABI that this build exports.
+// The libosdp ABI that this build exports.
+#[cfg(feature = "abi3")]
+pub use v3 as abi;
+#[cfg(not(feature = "abi3"))]
 pub use v4 as abi;

@@ -31,6 +31,11 @@ pub trait Payload {
     fn role(&self) -> Role {
         Role::Plain
     }
+
+    /// Whether a reader may send it as the reply to the command during which it was submitted.
+    fn may_be_inline(&self, settings: &Settings) -> bool {
+        settings.inline_replies
+    }
 }
 
 /// A payload that holds its own bytes, for Rust callers.

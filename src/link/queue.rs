@@ -47,6 +47,10 @@ impl<P> Queue<P> {
         self.entries.pop_front().map(|entry| entry.payload)
     }
 
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }

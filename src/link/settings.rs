@@ -35,6 +35,9 @@ pub struct Security {
     /// A panel may fall back even for a reader that has had a session on its own key.
     pub allow_downgrade: bool,
     pub allow_weak_keys: bool,
+    /// Zeros and the default key are keys like any other. A panel may also enforce security on a
+    /// reader for which it has no key, which then stays offline.
+    pub unchecked_keys: bool,
     /// Accept DATA that has a MAC but is not encrypted.
     pub allow_unencrypted_data: bool,
     /// A panel leaves the session for a file transfer if the reader asks.
@@ -48,6 +51,7 @@ impl Security {
         default_key_limit_ms: 300_000,
         allow_downgrade: false,
         allow_weak_keys: false,
+        unchecked_keys: false,
         allow_unencrypted_data: false,
         allow_clear_transfer: false,
     };
@@ -62,9 +66,14 @@ impl Security {
 
     /// `bytes` as a key, if this policy takes it.
     pub fn admit_key(&self, bytes: &[u8]) -> Result<Key, Refusal> {
-        Key::usable(bytes)
+        self.as_key(bytes)
             .filter(|key| self.allow_weak_keys || !key.is_weak())
             .ok_or(Refusal::BadKey)
+    }
+
+    /// `bytes` as a key, however weak.
+    pub fn as_key(&self, bytes: &[u8]) -> Option<Key> {
+        if self.unchecked_keys { bytes.try_into().ok().map(Key::new) } else { Key::usable(bytes) }
     }
 }
 
@@ -118,6 +127,12 @@ pub struct Settings {
     pub check_values: bool,
     /// An event submitted while a command is being answered may be its reply.
     pub inline_replies: bool,
+    /// A panel also reports a reader offline that fails to connect, or is disabled, without having
+    /// been online.
+    pub report_failed_connects: bool,
+    /// A panel does not report a new handshake as an outage, and after a change of key reports the
+    /// link up only once the command has completed.
+    pub quiet_handshakes: bool,
 }
 
 impl Settings {
@@ -147,6 +162,8 @@ impl Settings {
         key_on_arrival: false,
         check_values: true,
         inline_replies: true,
+        report_failed_connects: false,
+        quiet_handshakes: false,
     };
 
     pub const OPPORTUNISTIC: Self = Self { security: Security::OPPORTUNISTIC, ..Self::STRICT };

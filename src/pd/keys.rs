@@ -245,7 +245,7 @@ impl<P: Payload> Pd<P> {
             Answer::AcceptWith(keyset) => keyset
                 .array::<{ Key::LEN }>(2)
                 .map(Zeroizing::new)
-                .and_then(|key| Key::usable(&*key)),
+                .and_then(|key| self.settings.security.as_key(&*key)),
             _ => None,
         };
         if stored.is_none() {

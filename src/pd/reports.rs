@@ -61,6 +61,18 @@ impl<P: Payload> Pd<P> {
         self.reports.queue.push(payload, now.after_limit(limit))
     }
 
+    /// Accepts an event that must not be sent. It fails in the next tick.
+    pub fn discard(&mut self, payload: P) -> Result<(), Refusal> {
+        self.events.try_reserve(1).or(Err(Refusal::NoMemory))?;
+        self.complete(payload, Err(Failure::Cancelled));
+        Ok(())
+    }
+
+    /// About how many events are waiting, to be sent or to be discarded.
+    pub fn backlog(&self) -> usize {
+        self.reports.queue.len() + self.events.len()
+    }
+
     fn check_report(&self, message: &Message) -> Result<(), Refusal> {
         let reader_at = match message.code() {
             reply::RAW | reply::FMT | reply::KEYPAD | reply::BIOREADR | reply::BIOMATCHR => Some(0),
@@ -121,10 +133,10 @@ impl<P: Payload> Pd<P> {
         if TransferKind::of_command(code) != TransferKind::Other {
             self.reports.piv_object = self.command_data().get(object_at).copied().unwrap_or(0);
         }
-        if !settings.inline_replies {
-            return false;
-        }
-        let fits = |payload: &P| rules::answers(code, payload.message(settings).code());
+        let fits = |payload: &P| {
+            payload.may_be_inline(settings)
+                && rules::answers(code, payload.message(settings).code())
+        };
         let Some(payload) = self.reports.queue.take_fresh(fits) else { return false };
         if !self.send_report(payload) {
             self.nak(nak::RECORD);

@@ -61,6 +61,7 @@ impl<P: Payload> Reader<P> {
         self.contact.restarts = 0;
         if self.session.is_some() && self.keys.is_changing() {
             self.keys.settle_change(out);
+            self.report_link(out);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Bringing a link up and down: identity, capabilities, the handshake, and what follows a failure.
 
 use super::Reader;
-use super::exchange::{Envelope, Exchange, Purpose};
+use super::exchange::{Envelope, Purpose};
 use super::keys::{KeyChoice, NextTry};
 use crate::cp::event::Outlet;
 use crate::link::{Failure, Note, Notice, Payload};
@@ -55,6 +55,8 @@ impl Stage {
 #[derive(Default)]
 pub struct Contact {
     pub is_up: bool,
+    /// The last that it was told is that the reader is offline.
+    pub is_known_down: bool,
     pub reported_session: Option<KeyKind>,
     /// When to handshake although the link is up.
     pub handshake_at: Option<Instant>,
@@ -220,6 +222,9 @@ impl<P: Payload> Reader<P> {
         let denies_aes = records.is_some() && !self.capabilities.has_aes();
         match self.keys.first_try(&self.settings.security, denies_aes) {
             Some(choice) => self.stage = Stage::challenge(choice),
+            None if self.settings.security.require_secure => {
+                self.restart_after(out, Failure::DowngradeRefused, REFUSAL_PAUSE);
+            }
             None => self.go_online_in_clear(out),
         }
     }
@@ -263,9 +268,7 @@ impl<P: Payload> Reader<P> {
     fn handle_session_opened(&mut self, out: &mut Outlet<P>, choice: KeyChoice) {
         self.counters.sessions_opened += 1;
         let kind = choice.kind();
-        if self.contact.reported_session.replace(kind) != Some(kind) {
-            out.notify(Notice::Session { active: true, default_key: kind == KeyKind::Default });
-        }
+        self.report_link(out);
         self.keys.handle_session(out, choice, &mut self.settings.security);
         if kind == KeyKind::Default {
             self.stage = Stage::Enrol;
@@ -296,9 +299,7 @@ impl<P: Payload> Reader<P> {
         self.stage = Stage::Online;
         self.pace.handle_connected(self.settings.announce_size);
         self.settle_relocation(out);
-        if !core::mem::replace(&mut self.contact.is_up, true) {
-            out.notify(Notice::Online(true));
-        }
+        self.report_link(out);
     }
 
     /// Starts a handshake on a link that is up, without telling the application unless it fails.
@@ -311,7 +312,8 @@ impl<P: Payload> Reader<P> {
 
     /// Goes straight to the handshake, since the reader has only just answered.
     pub(super) fn handshake_again(&mut self, out: &mut Outlet<P>, choice: KeyChoice) {
-        self.take_down(out, Failure::LinkRestarted);
+        let is_outage = self.contact.is_up && !self.settings.quiet_handshakes;
+        self.drop_link(out, Failure::LinkRestarted, is_outage);
         self.stage = Stage::challenge(choice);
     }
 
@@ -334,6 +336,7 @@ impl<P: Payload> Reader<P> {
                         out,
                         self.trouble.filter(|_| out.now < offline_at).unwrap_or(Failure::Timeout),
                     );
+                    self.report_long_silence(out);
                 }
             }
             _ if is_past_limit || (out.now >= offline_at && self.is_silent()) => {
@@ -366,44 +369,5 @@ impl<P: Payload> Reader<P> {
         let backoff = (first * ((1 << self.contact.restarts.min(8)) / 2)).min(longest);
         self.contact.restarts = self.contact.restarts.saturating_add(1);
         self.hold_until = out.now + pause.max(backoff);
-    }
-
-    fn report_trouble(&mut self, out: &mut Outlet<P>, why: Failure) {
-        if self.trouble.replace(why) != Some(why) {
-            out.notify(Notice::Trouble(why));
-        }
-    }
-
-    /// Fails what is under way, whose outcome is now unknown. The queue stays.
-    pub(super) fn take_down(&mut self, out: &mut Outlet<P>, why: Failure) {
-        let (was_up, exchange) = (core::mem::take(&mut self.contact.is_up), self.exchange.take());
-        self.announced = false;
-        let mut card_payload = None;
-        match exchange {
-            Some(Exchange { purpose: Purpose::Card(_), payload, .. }) => card_payload = payload,
-            Some(Exchange { payload: Some(payload), .. }) => out.complete(payload, Err(why)),
-            _ => {}
-        }
-        self.end_session(out, was_up);
-        self.end_operation(out, why);
-        self.drop_card_link(out, card_payload, why);
-        self.pace.abort_due = false;
-        self.sqn = 0;
-        if was_up {
-            out.notify(Notice::Online(false));
-        }
-    }
-
-    /// libosdp reports the end of a session on going offline even if there was none: `always`.
-    pub(super) fn end_session(&mut self, out: &mut Outlet<P>, always: bool) {
-        self.counters.sessions_ended += u64::from(self.session.is_some());
-        self.session = None;
-        let reported = self.contact.reported_session.take();
-        if always || reported.is_some() {
-            out.notify(Notice::Session {
-                active: false,
-                default_key: reported == Some(KeyKind::Default),
-            });
-        }
     }
 }

@@ -30,7 +30,7 @@ pub enum NextTry {
 }
 
 pub fn check_key_policy(policy: &Security, has_key: bool, is_master: bool) -> Result<(), Refusal> {
-    Refusal::BadKey.unless(!policy.require_secure || has_key)?;
+    Refusal::BadKey.unless(!policy.require_secure || has_key || policy.unchecked_keys)?;
     Refusal::Policy("a master key cannot be used under enforced security")
         .unless(!(policy.require_secure && is_master))
 }

@@ -8,6 +8,7 @@ mod keys;
 mod parts;
 mod relocate;
 mod smartcard;
+mod status;
 mod submit;
 mod turn;
 

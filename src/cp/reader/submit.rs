@@ -46,6 +46,11 @@ impl<P: Payload> Reader<P> {
         Ok(())
     }
 
+    /// How many commands are waiting to be sent.
+    pub fn backlog(&self) -> usize {
+        self.queue.len()
+    }
+
     /// Files and the PIV commands go past the queue, one at a time.
     pub fn check_no_operation(&self) -> Result<(), Refusal> {
         Refusal::Busy.unless(self.operation.is_none())

@@ -78,6 +78,7 @@ impl Stream {
     ) -> Result<Self> {
         // SAFETY: the caller's promise.
         let channel = unsafe { Channel::new(input(channel, "channel is NULL")?) }?;
+        Error::argument("channel.recv is NULL").unless(channel.recv.is_some())?;
         let is_ready_made = ready::connection(&channel).is_some();
         let missing = Error::argument("a TCP channel of your own needs config.disconnect");
         missing.unless(!is_tcp || disconnect.is_some() || is_ready_made)?;

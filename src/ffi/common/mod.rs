@@ -2,10 +2,19 @@
 
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod convert;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod files;
 mod library;
 #[cfg(feature = "cp")]
 mod panel;
 #[cfg(feature = "pd")]
 mod reader;
+#[cfg(feature = "cp")]
+pub mod roster;
 #[cfg(any(feature = "cp", feature = "pd"))]
 mod status;
+#[cfg(feature = "cp")]
+pub mod to_panel;
+#[cfg(feature = "pd")]
+pub mod to_reader;
+pub mod types;

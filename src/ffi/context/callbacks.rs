@@ -50,6 +50,11 @@ impl Audience<'_> {
         log::write_to(self.context.sink, self.subject, note.level, format_args!("{note}"));
     }
 
+    /// After a call to the application, which may have changed its callbacks.
+    pub fn renewed(&self) -> Self {
+        Self { callbacks: self.context.with(|state| *state.callbacks()), ..*self }
+    }
+
     /// For `osdp_get_metrics`.
     pub fn count_event(&self) {
         self.context.with(|state| state.peer(self.pd).map(|peer| peer.events += 1).ok());

@@ -23,6 +23,10 @@ impl<L: Payload> Payload for Item<L> {
         }
     }
 
+    fn may_be_inline(&self, settings: &Settings) -> bool {
+        settings.inline_replies || matches!(self, Self::Ext(_))
+    }
+
     fn role(&self) -> Role {
         match self {
             Self::Lent(lent) => lent.role(),

@@ -99,12 +99,11 @@ pub fn read_all(
     loop {
         let before = clock::now();
         let wanted = room.min(READ_SIZE).min(budget);
-        // A negative count means "nothing now" to libosdp's programs.
-        let count = if wanted == 0 { 0 } else { channel.recv(&mut buffer[..wanted]).unwrap_or(0) };
+        let take = |bytes: &[u8]| room = feed(clock::now(), bytes);
+        let count = if wanted == 0 { 0 } else { channel.receive(&mut buffer[..wanted], take) };
         if count == 0 {
             return before;
         }
-        budget -= count;
-        room = feed(clock::now(), &buffer[..count]);
+        budget = budget.saturating_sub(count);
     }
 }

@@ -4,7 +4,7 @@
 
 use core::ffi::c_int;
 
-use crate::ffi::abi::osdp_t;
+use crate::ffi::abi::{self, osdp_t};
 use crate::ffi::clock;
 use crate::ffi::context::{Handle, Role};
 use crate::ffi::ctypes::c_enum;
@@ -205,6 +205,7 @@ pub unsafe fn read(settings: *const osdp_ext_settings, base: &Settings) -> Resul
             default_key_limit_ms: given.install_limit_ms,
             allow_downgrade,
             allow_weak_keys,
+            unchecked_keys: base.security.unchecked_keys && allow_weak_keys,
             allow_unencrypted_data,
             allow_clear_transfer,
         },
@@ -244,7 +245,7 @@ pub unsafe extern "C" fn osdp_ext_default_settings(
 ) -> osdp_ext_status {
     // SAFETY: the caller's promise.
     with_status("osdp_ext_default_settings", || unsafe {
-        write_growable(settings, &to_c(&Settings::STRICT), "settings is NULL")
+        write_growable(settings, &to_c(&abi::STRICT), "settings is NULL")
     })
 }
 

@@ -71,9 +71,9 @@ unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<Checked> {
     // SAFETY: the caller's promise.
     unsafe {
         let settings = if device.settings.is_null() {
-            Settings::STRICT
+            abi::STRICT
         } else {
-            settings::read(device.settings, &Settings::STRICT)?
+            settings::read(device.settings, &abi::STRICT)?
         };
         let key =
             array(device.key, Key::LEN, "").ok().map(|bytes| settings.security.admit_key(bytes));
@@ -184,7 +184,7 @@ mod panel {
             };
             let peer = Peer { came_late: true, ..Peer::new(flags, Subject::Panel(line.address)) };
             let (now, newcomers) =
-                (clock::now(), alloc::vec![Newcomer { config, peer: Some(peer), route: None }]);
+                (clock::now(), alloc::vec![Newcomer { config, peer: Some(peer), channel: None }]);
             let index = panel.with(|panel| {
                 Error::argument("device.address is in use")
                     .unless(!panel.has_address(line.address))?;

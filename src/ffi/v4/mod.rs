@@ -1,7 +1,7 @@
 //! `osdp.h` as libosdp 4.0.0 has it.
 //!
-//! The contexts reach their ABI through the names here: `LentCommand`, `LentEvent`, `FileOps`, and
-//! the `deliver_*` functions of `panel` and `reader`.
+//! The contexts reach their ABI through the names here: `LentCommand`, `LentEvent`, `FileOps`, `STRICT`,
+//! and the `deliver_*` functions of `panel` and `reader`.
 
 #[cfg(any(feature = "cp", feature = "pd"))]
 mod convert;
@@ -16,7 +16,7 @@ pub mod reader;
 pub mod types;
 
 #[cfg(any(feature = "cp", feature = "pd"))]
-pub use files::FileOps;
+pub use super::common::files::FileOps;
 #[cfg(feature = "cp")]
 pub use panel::LentCommand;
 #[cfg(feature = "pd")]
@@ -24,3 +24,6 @@ pub use reader::LentEvent;
 pub use types::*;
 
 pub const API_LEVEL: &core::ffi::CStr = c"4.0.0";
+
+/// What `osdp_ext.h` sets a link up with.
+pub const STRICT: crate::link::Settings = crate::link::Settings::STRICT;

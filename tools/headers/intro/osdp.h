@@ -1,5 +1,6 @@
 /// @file
-/// doorbus: OSDP for control panels (CP) and readers (PD), with the API and ABI of libosdp 4.0.0.
+@4@/// doorbus: OSDP for control panels (CP) and readers (PD), with the API and ABI of libosdp 4.0.0.
+@3@/// doorbus: OSDP for control panels (CP) and readers (PD), with the API and ABI of libosdp 3.2.9.
 ///
 /// Set a context up, register its callbacks, then call its refresh function at least every 50 ms.
 /// Callbacks run on the calling thread, inside refresh, flush or teardown, and may call back in.
@@ -15,7 +16,8 @@
 #include "osdp_export.h"
 
 /// The libosdp major version that this header describes. libosdp's own header lacks this macro.
-#define DOORBUS_OSDP_ABI 4
+@4@#define DOORBUS_OSDP_ABI 4
+@3@#define DOORBUS_OSDP_ABI 3
 
 @DECLARATIONS@
 

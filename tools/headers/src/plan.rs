@@ -1,14 +1,17 @@
 //! Which sources give which header.
 
 pub struct Header {
-    /// Its place under `include/`, and that of its opening under `tools/headers/intro/`.
+    /// Its place under `include/`. Its opening has the same file name, in `tools/headers/intro/`.
     pub path: &'static str,
     /// Files and folders under `src/ffi/`. Where a name repeats, the first declaration counts.
     pub sources: &'static [&'static str],
 }
 
 /// Each ABI's `osdp.h`.
-pub const ABIS: &[(u8, Header)] = &[(4, Header { path: "osdp.h", sources: &["v4", "common"] })];
+pub const ABIS: &[(u8, Header)] = &[
+    (4, Header { path: "osdp.h", sources: &["v4", "common"] }),
+    (3, Header { path: "v3/osdp.h", sources: &["v3", "common"] }),
+];
 
 /// Headers that go with either ABI. Each may use the types of those before it.
 pub const OWN: &[Header] = &[

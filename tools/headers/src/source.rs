@@ -39,7 +39,7 @@ impl Declaration {
             Item::Union(item) => &item.attrs,
             _ => return false,
         };
-        attrs.iter().filter_map(doc_line).any(|line| line.trim() == "cbindgen:in-place")
+        attrs.iter().any(is_in_place)
     }
 }
 
@@ -102,7 +102,11 @@ fn add(mut item: Item, found: &mut Vec<Declaration>) -> Result<()> {
         }
         Item::Union(item) if is_c_type(&item.vis, &item.ident) => (&item.ident, &item.attrs),
         Item::Enum(item) if is_c_type(&item.vis, &item.ident) => (&item.ident, &item.attrs),
-        Item::Type(item) if is_c_type(&item.vis, &item.ident) => (&item.ident, &item.attrs),
+        Item::Type(item)
+            if is_c_type(&item.vis, &item.ident) || item.attrs.iter().any(is_in_place) =>
+        {
+            (&item.ident, &item.attrs)
+        }
         _ => return Ok(()),
     };
     let name = name.to_string();
@@ -124,6 +128,10 @@ fn is_c_constant(item: &syn::ItemConst) -> bool {
 
 fn is_c_type(visibility: &Visibility, name: &syn::Ident) -> bool {
     matches!(visibility, Visibility::Public(_)) && name.to_string().starts_with(char::is_lowercase)
+}
+
+pub fn is_in_place(attr: &Attribute) -> bool {
+    doc_line(attr).is_some_and(|line| line.trim() == "cbindgen:in-place")
 }
 
 fn is_no_mangle(attr: &Attribute) -> bool {

@@ -48,14 +48,24 @@ pub struct Newcomer {
     pub config: ReaderConfig,
     /// Taken out when added. `config` stays, so that its key is wiped where it lies.
     pub peer: Option<Peer>,
-    /// Its bus and its own channel; `None` for the context's.
-    pub route: Option<(c_int, Channel)>,
+    /// Its own; `None` for the context's.
+    pub channel: Option<Channel>,
+}
+
+impl Newcomer {
+    /// `flags` are `OSDP_FLAG_*`. May log, so no lock may be held.
+    pub fn new(config: ReaderConfig, flags: u32, channel: Option<Channel>) -> Self {
+        let peer = Some(Peer::new(flags, Subject::Panel(config.line.address)));
+        Self { config, peer, channel }
+    }
 }
 
 pub struct Panel {
     callbacks: Callbacks,
     /// The one that the context was set up with, if it was.
     channel: Option<Channel>,
+    /// Those that readers came with. They outlast their readers, whose neighbours may share them.
+    own_channels: Vec<Channel>,
     buses: Vec<Bus>,
     slots: Vec<Option<Slot>>,
     /// The application retunes its own driver when told to.
@@ -67,6 +77,7 @@ impl Panel {
         Self {
             callbacks: Callbacks::default(),
             channel,
+            own_channels: Vec::new(),
             buses: Vec::new(),
             slots: Vec::new(),
             follows_speed: false,
@@ -89,14 +100,12 @@ impl Panel {
     fn add_one(
         &mut self,
         now: Instant,
-        Newcomer { config, peer, route }: &mut Newcomer,
+        Newcomer { config, peer, channel: own }: &mut Newcomer,
     ) -> Result<usize> {
         let peer = peer.take().ok_or(Error::state("the reader was added already"))?;
-        let first_route = || {
-            self.slots.iter().flatten().next().map(|slot| (self.buses[slot.bus].id, slot.channel))
-        };
-        let route = route.or(self.channel.map(|channel| (0, channel))).or_else(first_route);
-        let (id, channel) = route.ok_or(Error::state("the context has no channel"))?;
+        let channel = own.or(self.main_channel());
+        let channel = channel.ok_or(Error::state("the context has no channel"))?;
+        let id = channel.bus;
         let bus = self.buses.iter().position(|bus| bus.id == id).unwrap_or_else(|| {
             let (core, baud) = (Cp::new(clock::entropy()), config.line.baud);
             self.buses.reserve_exact(1);
@@ -119,7 +128,13 @@ impl Panel {
         addressed.get_or_insert((pd, channel));
         self.slots.resize_with(self.slots.len().max(pd + 1), || None);
         self.slots[pd] = Some(Slot { bus, reader, channel, peer });
+        self.own_channels.extend(*own);
         Ok(pd)
+    }
+
+    /// For the readers that come without one.
+    fn main_channel(&self) -> Option<Channel> {
+        self.channel.or(self.own_channels.first().copied())
     }
 
     fn slot(&self, pd: c_int) -> Result<&Slot> {
@@ -127,11 +142,16 @@ impl Panel {
         Ok(slot.ok_or(Refusal::NoSuchReader)?)
     }
 
+    /// On the bus that a reader without a channel of its own would join.
     pub fn has_address(&self, address: u8) -> bool {
+        let bus = self.main_channel().map(|channel| channel.bus);
+        let is_on_bus = |pd: &c_int| self.slot(*pd).is_ok_and(|slot| Some(slot.channel.bus) == bus);
         let is_there = |reader: &Reader<Command>| {
             reader.line_settings().address == address && !reader.is_leaving()
         };
-        (0..self.slots.len()).any(|pd| self.reader(pd as c_int).is_ok_and(is_there))
+        (0..self.slots.len() as c_int)
+            .filter(is_on_bus)
+            .any(|pd| self.reader(pd).is_ok_and(is_there))
     }
 
     pub fn reader(&self, pd: c_int) -> Result<&Reader<Command>> {
@@ -264,16 +284,17 @@ pub fn flush(context: &Context, pd: c_int) -> Result<usize> {
     };
     // No more than that: a completion may submit and flush again.
     for (audience, command) in core::iter::from_fn(|| panel.with(next)).take(count) {
-        complete(&audience, command, Err(link::Failure::Flushed));
+        complete(&audience, command, Err(link::Failure::Flushed), None);
     }
     Ok(count)
 }
 
-fn complete(audience: &Audience, command: Command, outcome: Outcome) {
+/// `reply` is the code of an answer that is yet to be delivered.
+fn complete(audience: &Audience, command: Command, outcome: Outcome, reply: Option<u8>) {
     audience
         .context
         .with(|state| state.peer(audience.pd).map(|peer| peer.last_failure = outcome.err()).ok());
     if let Some(lent) = audience.complete_ext(command, outcome) {
-        abi::panel::deliver_completion(audience, lent, outcome);
+        abi::panel::deliver_completion(audience, lent, outcome, reply);
     }
 }

@@ -21,7 +21,8 @@ enum Step {
     /// Its DATA is in the parcel.
     Reply {
         code: u8,
-        answers_command: bool,
+        /// Of the command that it answers, where the ABI has that come first.
+        completion: Option<(Command, Outcome)>,
     },
     Completed(Command, Outcome),
     Notice(Notice),
@@ -94,19 +95,14 @@ impl Tick<'_> {
 
     fn perform(&self, audience: &Audience, step: Step, parcel: &mut Parcel) {
         match step {
-            Step::Reply { code, answers_command } => {
-                let data = parcel.held();
-                if !abi::panel::deliver_reply(audience, code, data, answers_command) {
-                    audience.tell_message(code, data);
-                    if audience.callbacks.ext.function.is_none() {
-                        audience.log(
-                            Note::info("no callback can take this reply; see osdp_ext.h")
-                                .with_code(code),
-                        );
-                    }
+            Step::Reply { code, completion: None } => deliver_reply(audience, code, parcel.held()),
+            Step::Reply { code, completion: Some((command, outcome)) } => {
+                complete(audience, command, outcome, Some(code));
+                if !self.context.is_closing() {
+                    deliver_reply(&audience.renewed(), code, parcel.held());
                 }
             }
-            Step::Completed(command, outcome) => complete(audience, command, outcome),
+            Step::Completed(command, outcome) => complete(audience, command, outcome, None),
             Step::Notice(notice) => {
                 audience.announce(&notice);
                 abi::panel::deliver_notice(audience, &notice);
@@ -142,6 +138,17 @@ impl Tick<'_> {
     }
 }
 
+/// To `osdp.h`'s callback if its struct can hold the reply, else to `osdp_ext.h`'s.
+fn deliver_reply(audience: &Audience, code: u8, data: &[u8]) {
+    if abi::panel::deliver_reply(audience, code, data) {
+        return;
+    }
+    audience.tell_message(code, data);
+    if audience.callbacks.ext.function.is_none() {
+        audience.log(Note::info("no callback can take this reply; see osdp_ext.h").with_code(code));
+    }
+}
+
 impl Panel {
     fn handle_bytes(&mut self, bus: usize, pd: usize, now: Instant, bytes: &[u8]) {
         if let Some(Some(slot)) = self.slots.get_mut(pd) {
@@ -161,7 +168,10 @@ impl Panel {
             None => return None,
             Some(Event::Reply { reader, code, data, answers_command }) => {
                 parcel.hold(data);
-                (reader, Step::Reply { code, answers_command })
+                let core = &mut self.buses[bus].core;
+                let is_first = abi::panel::COMPLETES_FIRST && answers_command;
+                let completion = if is_first { core.take_answered() } else { None };
+                (reader, Step::Reply { code, completion })
             }
             Some(Event::Completed { reader, payload, outcome }) => {
                 (reader, Step::Completed(payload, outcome))
@@ -215,15 +225,10 @@ pub fn finish(context: &Context, panel: &Lock<Panel>) {
         Some((panel.audience(context, pd), command, outcome))
     };
     while let Some((audience, command, outcome)) = panel.with(next_held) {
-        complete(&audience, command, outcome);
+        complete(&audience, command, outcome, None);
     }
-    let (count, shared) = panel.with(|panel| (panel.slots.len(), panel.channel));
+    let (count, shared, own) = panel
+        .with(|panel| (panel.slots.len(), panel.channel, core::mem::take(&mut panel.own_channels)));
     (0..count).for_each(|pd| files::close(context, pd as _));
-    match shared {
-        Some(channel) => channel.close(),
-        // Each reader came with its own.
-        None => (0..count)
-            .filter_map(|pd| panel.with(|panel| Some(panel.slots[pd].as_ref()?.channel)))
-            .for_each(|channel| channel.close()),
-    }
+    shared.iter().chain(&own).for_each(Channel::close);
 }

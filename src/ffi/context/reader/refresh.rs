@@ -6,6 +6,7 @@ use super::{Device, Report, complete};
 use crate::ffi::abi;
 use crate::ffi::channel::Channel;
 use crate::ffi::clock;
+use crate::ffi::common::to_reader;
 use crate::ffi::context::callbacks::Audience;
 use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, files};
@@ -94,7 +95,7 @@ impl Tick<'_> {
             Step::OpenFile { file_type, size } => {
                 let ops = self.device.with(|device| device.peer.file.ops);
                 let open = ops.filter(|ops| {
-                    abi::reader::allows_file(audience, file_type)
+                    to_reader::allows_file(audience, file_type)
                         && ops.open(file_type.into(), size).is_some()
                 });
                 self.device.with(|device| device.peer.file.open = open);
@@ -103,7 +104,11 @@ impl Tick<'_> {
             Step::WriteFile { offset } => self
                 .answer(accept_if(open_file().is_some_and(|ops| ops.write(parcel.held(), offset)))),
             Step::FinishFile => {
-                self.answer(open_file().map_or(accept_if(false), |ops| ops.finish()))
+                let verdict = open_file().map_or(accept_if(false), |ops| ops.finish());
+                if abi::FileOps::FINISH_CLOSES {
+                    self.device.with(|device| device.peer.file.open = None);
+                }
+                self.answer(verdict);
             }
             Step::CloseFile => files::close(self.context, 0),
             Step::Completed(report, outcome) => complete(self.device, audience, report, outcome),

@@ -60,13 +60,13 @@ pub fn register(name: String, ready: Ready) -> osdp_channel {
         registry.open.push(Arc::new(Entry { number: registry.last_number, name, state }));
         registry.last_number
     });
-    osdp_channel {
-        data: core::ptr::without_provenance_mut(number),
-        recv: Some(recv),
-        send: Some(send),
-        close: Some(close),
-        ..Default::default()
-    }
+    // A bus of its own, under a number that programs are unlikely to give to theirs.
+    let mut channel = osdp_channel::on_bus(c_int::MIN.wrapping_add(number as c_int));
+    channel.data = core::ptr::without_provenance_mut(number);
+    channel.recv = Some(recv);
+    channel.send = Some(send);
+    channel.close = Some(close);
+    channel
 }
 
 fn find(data: *mut c_void) -> Option<Arc<Entry>> {
@@ -76,7 +76,7 @@ fn find(data: *mut c_void) -> Option<Arc<Entry>> {
 /// `None` unless `channel` is an open ready channel. It calls no application code.
 pub fn with_ready<R>(channel: &Channel, work: impl FnOnce(&mut Ready) -> R) -> Option<R> {
     let ours: unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int = recv;
-    let entry = core::ptr::fn_addr_eq(channel.recv, ours).then(|| find(channel.data))??;
+    let entry = core::ptr::fn_addr_eq(channel.recv?, ours).then(|| find(channel.data))??;
     Some(entry.state.with(|state| work(&mut state.ready)))
 }
 

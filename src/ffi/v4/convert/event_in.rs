@@ -1,43 +1,17 @@
 //! A received reply, as the `osdp_event` for a CP's application.
 
-use crate::ffi::common::convert::{fill, fill_status, vendor_code};
+use crate::ffi::common::convert::{event_in as shared, fill};
 use crate::ffi::v4::*;
 use crate::wire::Reply;
 use crate::wire::codes::reply as code;
 use crate::wire::smartcard::CardReply;
 
-/// Fills a zeroed `event`, field by field so that its padding stays zero. `None` if it cannot hold
-/// the reply.
+/// As [`shared::write`], with the replies that only this ABI has.
 pub fn write(event: &mut osdp_event, reply: &Reply) -> Option<()> {
     let body = &mut event.body;
     // SAFETY: see the module above.
     event.r#type = unsafe {
         match *reply {
-            Reply::RawCard { reader, format, bits, data } => {
-                let out = &mut body.cardread;
-                // Format 2 is `OSDP_CARD_FMT_ASCII` here, under which programs take bits for bytes.
-                let is_known = i32::from(format) == OSDP_CARD_FMT_RAW_WIEGAND;
-                out.format = if is_known {
-                    OSDP_CARD_FMT_RAW_WIEGAND
-                } else {
-                    OSDP_CARD_FMT_RAW_UNSPECIFIED
-                };
-                (out.reader_no, out.length) = (reader.into(), bits);
-                fill::<usize>(&mut out.data, data).map(|_| OSDP_EVENT_CARDREAD)?
-            }
-            Reply::Keys { reader, keys } => {
-                (body.keypress.reader_no, body.keypress.length) =
-                    (reader.into(), fill(&mut body.keypress.data, keys)?);
-                OSDP_EVENT_KEYPRESS
-            }
-            Reply::Manufacturer { vendor, data } => {
-                (body.mfgrep.vendor_code, body.mfgrep.length) =
-                    (vendor_code(vendor), fill(&mut body.mfgrep.data, data)?);
-                OSDP_EVENT_MFGREP
-            }
-            Reply::Status { kind, states } => {
-                fill_status(&mut body.status, kind, states).map(|()| OSDP_EVENT_STATUS)?
-            }
             Reply::ManufacturerStatus(data) => {
                 body.mfgstatr.length = fill(&mut body.mfgstatr.data, data)?;
                 OSDP_EVENT_MFGSTATR
@@ -67,7 +41,7 @@ pub fn write(event: &mut osdp_event, reply: &Reply) -> Option<()> {
                 }
             }
             Reply::Card(report) => write_card(&mut body.trs, &report).map(|()| OSDP_EVENT_TRS)?,
-            _ => return None,
+            _ => return shared::write(event, reply),
         }
     };
     Some(())

@@ -1,14 +1,13 @@
 //! A PD application's `osdp_event`, read as the reply to send.
 
-use crate::ffi::common::convert::{byte, status_entries, status_kind, used, vendor_bytes};
+use crate::ffi::common::convert::event_out::{self as shared, LENGTH};
+use crate::ffi::common::convert::{byte, used};
 use crate::ffi::status::{Error, Result};
 use crate::ffi::v4::*;
 use crate::wire::Reply;
 use crate::wire::codes::reply as code;
 use crate::wire::smartcard::{CardReply, TRANSPARENT_MODE};
 
-const LENGTH: &str = "the event's length is past its array";
-const READER: &str = "reader_no is out of range";
 const BIOMETRIC: &str = "a biometric status or type is out of range";
 
 pub fn read(event: &osdp_event) -> Result<Reply<'_>> {
@@ -20,22 +19,6 @@ pub fn read(event: &osdp_event) -> Result<Reply<'_>> {
                 .map(|data| Reply::Piv { code, data })
         };
         match event.r#type {
-            OSDP_EVENT_CARDREAD => card(&body.cardread)?,
-            OSDP_EVENT_KEYPRESS => {
-                let osdp_event_keypress { reader_no, length, ref data } = body.keypress;
-                Reply::Keys { reader: byte(reader_no, READER)?, keys: used(data, length, LENGTH)? }
-            }
-            OSDP_EVENT_MFGREP => {
-                let osdp_event_mfgrep { vendor_code, length, ref data } = body.mfgrep;
-                Reply::Manufacturer {
-                    vendor: vendor_bytes(vendor_code),
-                    data: used(data, length, LENGTH)?,
-                }
-            }
-            OSDP_EVENT_STATUS => Reply::Status {
-                kind: status_kind(&body.status)?,
-                states: status_entries(&body.status)?,
-            },
             OSDP_EVENT_MFGSTATR => {
                 Reply::ManufacturerStatus(used(&body.mfgstatr.data, body.mfgstatr.length, LENGTH)?)
             }
@@ -62,20 +45,8 @@ pub fn read(event: &osdp_event) -> Result<Reply<'_>> {
             OSDP_EVENT_GENAUTHR => piv(code::GENAUTHR)?,
             OSDP_EVENT_CRAUTHR => piv(code::CRAUTHR)?,
             OSDP_EVENT_TRS if crate::link::TRANSPARENT => Reply::Card(card_reply(&body.trs)?),
-            _ => return Err(Error::argument("event.type is not one that a PD sends")),
+            _ => shared::read(event.r#type, body)?,
         }
-    })
-}
-
-fn card(card: &osdp_event_cardread) -> Result<Reply<'_>> {
-    let is_raw = matches!(card.format, OSDP_CARD_FMT_RAW_UNSPECIFIED | OSDP_CARD_FMT_RAW_WIEGAND);
-    Error::argument("cardread.format is not a raw one; osdp_ext_send takes the others")
-        .unless(is_raw)?;
-    Ok(Reply::RawCard {
-        reader: byte(card.reader_no, READER)?,
-        format: card.format as u8,
-        bits: card.length,
-        data: used(&card.data, card.length.div_ceil(8), LENGTH)?,
     })
 }
 

@@ -3,12 +3,18 @@
 mod commands;
 mod setup;
 
+pub use setup::newcomer;
+
 use super::convert::{command_out, event_in, notification};
 use super::*;
-use crate::ffi::context::callbacks::{Audience, completion_status};
+use crate::ffi::common::to_panel::{hand_back, raise};
+use crate::ffi::context::callbacks::Audience;
 use crate::link::{Notice, Outcome, Payload, Role, Settings};
 use crate::wire::codes::command;
 use crate::wire::{Command, Message, Reply};
+
+/// A command's reply is delivered ahead of its completion.
+pub const COMPLETES_FIRST: bool = false;
 
 /// The application's struct, which it keeps alive and unchanged until it completes.
 pub struct LentCommand {
@@ -35,7 +41,7 @@ impl Payload for LentCommand {
 }
 
 /// False if there is no event callback, or its struct cannot hold the reply.
-pub fn deliver_reply(audience: &Audience, code: u8, data: &[u8], _answers_command: bool) -> bool {
+pub fn deliver_reply(audience: &Audience, code: u8, data: &[u8]) -> bool {
     raise(audience, |event| event_in::write(event, &Reply::parse(code, data).ok()?))
 }
 
@@ -49,24 +55,6 @@ pub fn deliver_notice(audience: &Audience, notice: &Notice) {
     }
 }
 
-pub fn deliver_completion(audience: &Audience, lent: LentCommand, outcome: Outcome) {
-    let callback = audience.callbacks.command_completion;
-    if let Some(function) = callback.function {
-        // SAFETY: the application registered it with this argument, and gets its own pointer back.
-        unsafe {
-            function(callback.arg, audience.pd, lent.cmd.cast_mut(), completion_status(outcome))
-        };
-    }
-}
-
-fn raise(audience: &Audience, fill: impl FnOnce(&mut osdp_event) -> Option<()>) -> bool {
-    let callback = audience.callbacks.event;
-    let mut event = core::mem::MaybeUninit::<osdp_event>::zeroed();
-    // SAFETY: zeros are a valid event.
-    let event = unsafe { event.assume_init_mut() };
-    let Some(function) = callback.function.filter(|_| fill(event).is_some()) else { return false };
-    audience.count_event();
-    // SAFETY: the application registered it with this argument.
-    unsafe { function(callback.arg, audience.pd, event) };
-    true
+pub fn deliver_completion(audience: &Audience, lent: LentCommand, outcome: Outcome, _: Option<u8>) {
+    hand_back(audience, lent.cmd, outcome);
 }

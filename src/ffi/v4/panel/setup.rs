@@ -1,20 +1,17 @@
 //! Setting up a CP, and changing its readers' flags and keys.
 
-use alloc::vec::Vec;
 use core::ffi::{c_int, c_void};
 
 use crate::cp::ReaderConfig;
 use crate::ffi::channel::set_up_on;
-use crate::ffi::clock;
 use crate::ffi::common::convert::{key_or_none, line};
+use crate::ffi::common::roster;
 use crate::ffi::context::callbacks::Callback;
 use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
-use crate::ffi::context::peer::Peer;
 use crate::ffi::context::{Handle, State};
 use crate::ffi::ctypes::c_bool;
 use crate::ffi::guard::{array, guarded, zero_or_minus_one};
-use crate::ffi::log::Subject;
-use crate::ffi::status::{Error, Result};
+use crate::ffi::status::Result;
 use crate::ffi::v4::*;
 use crate::secure::Key;
 
@@ -35,11 +32,7 @@ pub unsafe extern "C" fn osdp_cp_setup(
 ) -> *mut osdp_t {
     // SAFETY: the caller's promise.
     let made = guarded("osdp_cp_setup", || unsafe {
-        set_up_on(channel, |channel| {
-            let mut panel = Panel::new(Some(channel));
-            panel.add(clock::now(), newcomers(num_pd, info)?)?;
-            Ok(panel.into_handle())
-        })
+        set_up_on(channel, |channel| roster::create(Some(channel), num_pd, info))
     });
     made.unwrap_or(core::ptr::null_mut())
 }
@@ -55,41 +48,22 @@ pub unsafe extern "C" fn osdp_cp_add_pd(
     num_pd: c_int,
     info: *const osdp_pd_info_t,
 ) -> c_int {
-    zero_or_minus_one("osdp_cp_add_pd", || {
-        // SAFETY: the caller's promise.
-        let context = unsafe { Handle::new(ctx) }?;
-        let panel = context.panel()?;
+    // SAFETY: the caller's promise.
+    zero_or_minus_one("osdp_cp_add_pd", || unsafe {
+        let context = Handle::new(ctx)?;
         context.ensure_unsealed()?;
-        Error::argument("num_pd is 0").unless(num_pd != 0)?;
-        // SAFETY: the caller's promise.
-        let (now, newcomers) = (clock::now(), unsafe { newcomers(num_pd, info) }?);
-        panel.with(|panel| panel.add(now, newcomers)).map(drop)
+        roster::add(&context, num_pd, info)
     })
 }
 
-unsafe fn newcomers(count: c_int, info: *const osdp_pd_info_t) -> Result<Vec<Newcomer>> {
-    let count = usize::try_from(count).or(Err(Error::argument("num_pd is negative")))?;
+/// # Safety
+/// `info.scbk` is NULL, or points to 16 bytes.
+pub unsafe fn newcomer(info: &osdp_pd_info_t) -> Result<Newcomer> {
+    let (line, settings) =
+        (line(info.address, info.baud_rate)?, convert::settings(info.flags, true)?);
     // SAFETY: the caller's promise.
-    let infos = unsafe { array(info, count, "info is NULL") }?;
-    // Sized at once, so that growing leaves no copy of a key behind.
-    let mut all = Vec::with_capacity(count);
-    for info in infos {
-        let (line, settings) =
-            (line(info.address, info.baud_rate)?, convert::settings(info.flags, true)?);
-        // SAFETY: the header asks for NULL or 16 bytes.
-        let config = ReaderConfig {
-            line,
-            key: unsafe { key_or_none(info.scbk) },
-            key_is_master: false,
-            settings,
-        };
-        all.push(Newcomer {
-            config,
-            peer: Some(Peer::new(info.flags, Subject::Panel(line.address))),
-            route: None,
-        });
-    }
-    Ok(all)
+    let key = unsafe { key_or_none(info.scbk) };
+    Ok(Newcomer::new(ReaderConfig { line, key, key_is_master: false, settings }, info.flags, None))
 }
 
 /// Sets the function that receives card reads, other reports and notifications; NULL for none. Call
@@ -152,23 +126,9 @@ pub unsafe extern "C" fn osdp_cp_modify_flag(
     const FREE: u32 = OSDP_FLAG_IGN_UNSOLICITED
         | OSDP_FLAG_ENABLE_NOTIFICATION
         | OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK;
-    let (now, allowed) =
-        (clock::now(), if do_set == 0 { FREE } else { FREE | OSDP_FLAG_ENFORCE_SECURE });
-    let modify = |panel: &mut Panel| {
-        Error::argument("flags has one that cannot be changed so").unless(flags & !allowed == 0)?;
-        if flags & OSDP_FLAG_ENFORCE_SECURE != 0 {
-            let mut settings = *panel.reader(pd)?.settings();
-            let security = &mut settings.security;
-            (security.require_secure, security.allow_default_key, security.allow_clear_transfer) =
-                (true, false, false);
-            panel.set_settings(now, pd, settings)?;
-        }
-        let peer = panel.peer(pd)?;
-        peer.flags = if do_set == 0 { peer.flags & !flags } else { peer.flags | flags };
-        Ok(())
-    };
+    let allowed = if do_set == 0 { FREE } else { FREE | OSDP_FLAG_ENFORCE_SECURE };
     // SAFETY: the caller's promise.
-    zero_or_minus_one("osdp_cp_modify_flag", || unsafe { with_panel(ctx, modify) })
+    unsafe { roster::modify_flags(ctx, pd, flags, do_set != 0, allowed) }
 }
 
 /// Replaces the CP's copy of a PD's 16-byte key, and sends nothing. The PD must be disabled, have

@@ -2,22 +2,8 @@
 
 use core::ffi::{c_int, c_void};
 
+use super::*;
 use crate::ffi::ctypes::zeroed_default;
-
-/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. Never blocks.
-pub type osdp_read_fn_t =
-    Option<unsafe extern "C" fn(data: *mut c_void, buf: *mut u8, maxlen: c_int) -> c_int>;
-
-/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault. Never
-/// blocks.
-pub type osdp_write_fn_t =
-    Option<unsafe extern "C" fn(data: *mut c_void, buf: *mut u8, len: c_int) -> c_int>;
-
-/// Drops received bytes that have not been read.
-pub type osdp_flush_fn_t = Option<unsafe extern "C" fn(data: *mut c_void)>;
-
-/// Releases the line. Nothing is called on the channel afterwards.
-pub type osdp_close_fn_t = Option<unsafe extern "C" fn(data: *mut c_void)>;
 
 /// A byte stream to the bus. The set-up call copies it.
 #[repr(C)]
@@ -36,3 +22,30 @@ pub struct osdp_channel {
 }
 
 zeroed_default!(osdp_channel);
+
+/// A context has one channel, so buses need no numbers.
+impl osdp_channel {
+    pub fn on_bus(_: c_int) -> Self {
+        Self::default()
+    }
+
+    pub fn bus(&self) -> c_int {
+        0
+    }
+}
+
+/// This ABI's channels carry only streams.
+#[derive(Clone, Copy)]
+pub enum Packets {}
+
+impl Packets {
+    pub fn of(_: &osdp_channel) -> Option<Self> {
+        None
+    }
+
+    /// # Safety
+    /// There is no such value to call it on.
+    pub unsafe fn with_next<R>(self, _: *mut c_void, _: impl FnOnce(&[u8]) -> R) -> Option<R> {
+        match self {}
+    }
+}

@@ -1,102 +1,12 @@
-//! How a reader is described: flags, identity, capabilities and set-up.
+//! What a set-up call takes.
 
-use core::ffi::{c_char, c_int, c_void};
+use core::ffi::{c_char, c_int};
 
-use crate::ffi::ctypes::{c_enum, zeroed_default};
-
-/// A control panel (CP) or a reader (PD), as returned by a set-up call.
-pub type osdp_t = c_void;
-
-/// Never work outside Secure Channel, nor on the default key. Needs a key.
-pub const OSDP_FLAG_ENFORCE_SECURE: u32 = 0x0001_0000;
-
-/// A PD accepts the default key until it has been given its own.
-pub const OSDP_FLAG_INSTALL_MODE: u32 = 0x0002_0000;
-
-/// A CP passes over poll replies that it does not know or expect.
-pub const OSDP_FLAG_IGN_UNSOLICITED: u32 = 0x0004_0000;
-
-/// Report link and transfer changes as `struct osdp_notification`.
-pub const OSDP_FLAG_ENABLE_NOTIFICATION: u32 = 0x0008_0000;
-
-/// Write every frame to a pcap file in the working directory.
-pub const OSDP_FLAG_CAPTURE_PACKETS: u32 = 0x0010_0000;
-
-/// Accept a frame that is marked as encrypted but has no data.
-pub const OSDP_FLAG_ALLOW_EMPTY_ENCRYPTED_DATA_BLOCK: u32 = 0x0020_0000;
+use super::*;
+use crate::ffi::ctypes::zeroed_default;
 
 /// Carry a long biometric template in several frames. Both ends must set it.
 pub const OSDP_FLAG_BIOREADR_MULTIPART: u32 = 0x0040_0000;
-
-c_enum! {
-    /// What a capability entry is about.
-    pub enum osdp_pd_cap_function_code_e {
-        /// Ends a capability array.
-        OSDP_PD_CAP_UNUSED = 0,
-        /// Inputs, such as a door contact.
-        OSDP_PD_CAP_CONTACT_STATUS_MONITORING = 1,
-        /// Outputs, such as a strike relay.
-        OSDP_PD_CAP_OUTPUT_CONTROL = 2,
-        /// The forms in which cards are reported.
-        OSDP_PD_CAP_CARD_DATA_FORMAT = 3,
-        /// LEDs on each reader.
-        OSDP_PD_CAP_READER_LED_CONTROL = 4,
-        /// A buzzer.
-        OSDP_PD_CAP_READER_AUDIBLE_OUTPUT = 5,
-        /// A text display.
-        OSDP_PD_CAP_READER_TEXT_OUTPUT = 6,
-        /// A clock that the CP can set.
-        OSDP_PD_CAP_TIME_KEEPING = 7,
-        /// Level 1 means CRC as well as checksum.
-        OSDP_PD_CAP_CHECK_CHARACTER_SUPPORT = 8,
-        /// Level 1 means AES-128 Secure Channel.
-        OSDP_PD_CAP_COMMUNICATION_SECURITY = 9,
-        /// The longest frame taken: low byte in the level, high byte in the count.
-        OSDP_PD_CAP_RECEIVE_BUFFERSIZE = 10,
-        /// The longest multi-part message taken, coded the same way.
-        OSDP_PD_CAP_LARGEST_COMBINED_MESSAGE_SIZE = 11,
-        /// Level bit 0 is transparent mode, bit 1 the extended commands.
-        OSDP_PD_CAP_SMART_CARD_SUPPORT = 12,
-        /// Further readers attached behind the PD.
-        OSDP_PD_CAP_READERS = 13,
-        /// A biometric scanner.
-        OSDP_PD_CAP_BIOMETRICS = 14,
-        /// PIN entry straight into a smart card.
-        OSDP_PD_CAP_SECURE_PIN_ENTRY = 15,
-        /// The edition of the standard.
-        OSDP_PD_CAP_OSDP_VERSION = 16,
-        /// Ends a capability array too.
-        OSDP_PD_CAP_SENTINEL = 17,
-    }
-}
-
-/// One capability of a PD.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct osdp_pd_cap {
-    /// Which capability.
-    pub function_code: osdp_pd_cap_function_code_e,
-    /// How far it goes; 0 is mostly "absent".
-    pub compliance_level: u8,
-    /// How many of the thing there are.
-    pub num_items: u8,
-}
-
-/// The identity that a PD reports.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct osdp_pd_id {
-    /// Hardware version, 0 to 255.
-    pub version: c_int,
-    /// Model number, 0 to 255.
-    pub model: c_int,
-    /// The maker's 24-bit IEEE OUI.
-    pub vendor_code: u32,
-    /// Serial number.
-    pub serial_number: u32,
-    /// Major, minor and build, a byte each.
-    pub firmware_version: u32,
-}
 
 /// One PD, for a set-up call. Everything it points to is copied.
 #[repr(C)]
@@ -118,32 +28,4 @@ pub struct osdp_pd_info_t {
     pub scbk: *const u8,
 }
 
-c_enum! {
-    /// Why a PD refused a command.
-    pub enum osdp_pd_nak_code_e {
-        /// It did not.
-        OSDP_PD_NAK_NONE = 0,
-        /// The CRC or checksum was wrong.
-        OSDP_PD_NAK_MSG_CHK = 1,
-        /// The length does not suit the command.
-        OSDP_PD_NAK_CMD_LEN = 2,
-        /// It does not implement the command.
-        OSDP_PD_NAK_CMD_UNKNOWN = 3,
-        /// The sequence number was out of turn.
-        OSDP_PD_NAK_SEQ_NUM = 4,
-        /// It does not implement that security block.
-        OSDP_PD_NAK_SC_UNSUP = 5,
-        /// The command needs Secure Channel.
-        OSDP_PD_NAK_SC_COND = 6,
-        /// It cannot scan that part of the body.
-        OSDP_PD_NAK_BIO_TYPE = 7,
-        /// It does not know that biometric format.
-        OSDP_PD_NAK_BIO_FMT = 8,
-        /// It could not carry the command out.
-        OSDP_PD_NAK_RECORD = 9,
-        /// One past the last value.
-        OSDP_PD_NAK_SENTINEL = 10,
-    }
-}
-
-zeroed_default!(osdp_pd_cap, osdp_pd_id, osdp_pd_info_t);
+zeroed_default!(osdp_pd_info_t);

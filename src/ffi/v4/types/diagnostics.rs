@@ -2,32 +2,13 @@
 
 use core::ffi::{c_char, c_int, c_ulong};
 
-use crate::ffi::ctypes::{c_enum, zeroed_default};
+use crate::ffi::ctypes::zeroed_default;
 
 /// A libosdp build whose channel passes whole frames. Never set by doorbus.
 pub const OSDP_ABI_OPT_RX_ZERO_COPY: u32 = 1;
 
 /// A libosdp build without `osdp_logger_init`. Never set by doorbus.
 pub const OSDP_ABI_OPT_LOG_MINIMAL: u32 = 2;
-
-c_enum! {
-    /// How grave a log line is, numbered as in syslog.
-    pub enum osdp_log_level_e {
-        OSDP_LOG_EMERG = 0,
-        OSDP_LOG_ALERT = 1,
-        OSDP_LOG_CRIT = 2,
-        OSDP_LOG_ERROR = 3,
-        OSDP_LOG_WARNING = 4,
-        OSDP_LOG_NOTICE = 5,
-        OSDP_LOG_INFO = 6,
-        OSDP_LOG_DEBUG = 7,
-        /// As a threshold, lets everything through.
-        OSDP_LOG_MAX_LEVEL = 8,
-    }
-}
-
-/// Takes one finished log line, newline included.
-pub type osdp_log_puts_fn_t = Option<unsafe extern "C" fn(msg: *const c_char) -> c_int>;
 
 /// Takes log messages of every level. `pd` is a bus address, or -1.
 pub type osdp_log_callback_fn_t = Option<

@@ -1,34 +1,12 @@
-//! The command and event envelopes, and the callbacks that carry them.
+//! The kinds of command and event, and the callbacks that carry them.
 
 use core::ffi::{c_int, c_void};
 
-use super::{
-    osdp_cmd_auth, osdp_cmd_biomatch, osdp_cmd_bioread, osdp_cmd_buzzer, osdp_cmd_comset,
-    osdp_cmd_file_tx, osdp_cmd_keyset, osdp_cmd_led, osdp_cmd_mfg, osdp_cmd_output,
-    osdp_cmd_pivdata, osdp_cmd_tdset, osdp_cmd_text, osdp_event_biomatchr, osdp_event_bioreadr,
-    osdp_event_cardread, osdp_event_keypress, osdp_event_mfgrep, osdp_event_mfgstat,
-    osdp_event_piv_reply, osdp_notification, osdp_status_report, osdp_trs_cmd, osdp_trs_reply,
-};
+use super::*;
 use crate::ffi::ctypes::{c_enum, zeroed_default};
-
-/// Send to the configuration address. Only with a single PD, and not under enforced security.
-pub const OSDP_CMD_FLAG_BROADCAST: u32 = 1;
 
 /// From a command callback: not finished yet, let the CP repeat the command.
 pub const OSDP_PD_CMD_BUSY: c_int = 1;
-
-/// The start of every command and event.
-pub type osdp_queue_node_t = osdp_queue_node_s;
-
-/// Reserved for the library. It needs no initial value.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct osdp_queue_node_s {
-    /// Reserved.
-    pub next: *mut osdp_queue_node_t,
-    /// Reserved.
-    pub prev: *mut osdp_queue_node_t,
-}
 
 c_enum! {
     /// A kind of command.
@@ -72,19 +50,6 @@ c_enum! {
         /// One past the last value.
         OSDP_CMD_SENTINEL = 19,
     }
-}
-
-/// A command from CP to PD. Once submitted, it must stay alive and unchanged until its completion.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct osdp_cmd {
-    /// Reserved.
-    pub _node: osdp_queue_node_t,
-    /// Its kind; selects the member below.
-    pub id: osdp_cmd_e,
-    /// 0 or `OSDP_CMD_FLAG_BROADCAST`.
-    pub flags: u32,
-    pub body: osdp_cmd_body,
 }
 
 /// The anonymous union of `osdp_cmd`.
@@ -160,19 +125,6 @@ c_enum! {
     }
 }
 
-/// An event from PD to CP. Once submitted, it must stay alive and unchanged until its completion.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct osdp_event {
-    /// Reserved.
-    pub _node: osdp_queue_node_t,
-    /// Its kind; selects the member below.
-    pub r#type: osdp_event_type,
-    /// Set to 0.
-    pub flags: u32,
-    pub body: osdp_event_body,
-}
-
 /// The anonymous union of `osdp_event`.
 /// cbindgen:in-place
 #[repr(C)]
@@ -202,29 +154,11 @@ pub union osdp_event_body {
     pub trs: osdp_trs_reply,
 }
 
-c_enum! {
-    /// How a submitted command or event ended.
-    pub enum osdp_completion_status {
-        /// The other end took it.
-        OSDP_COMPLETION_OK = 0,
-        /// It was refused, or its fate is unknown.
-        OSDP_COMPLETION_FAILED = 1,
-        /// It was taken out of the queue unsent.
-        OSDP_COMPLETION_FLUSHED = 2,
-        /// The context was torn down first.
-        OSDP_COMPLETION_ABORTED = 3,
-    }
-}
-
 /// Hands a PD a command, valid during the call. Return 0 to accept, `OSDP_PD_CMD_BUSY`, or a
 /// negative value to refuse (`-OSDP_PD_NAK_BIO_TYPE` and `-OSDP_PD_NAK_BIO_FMT` choose their NAK).
 /// An event of the fitting type, submitted from here, becomes the reply.
 pub type pd_command_callback_t =
     Option<unsafe extern "C" fn(arg: *mut c_void, cmd: *mut osdp_cmd) -> c_int>;
-
-/// Hands a CP an event from the PD with index `pd`, valid during the call. The result is ignored.
-pub type cp_event_callback_t =
-    Option<unsafe extern "C" fn(arg: *mut c_void, pd: c_int, ev: *mut osdp_event) -> c_int>;
 
 /// Gives a submitted command back, exactly once. It may be freed or submitted again here.
 pub type cp_command_completion_callback_t = Option<
@@ -241,4 +175,4 @@ pub type pd_event_completion_callback_t = Option<
     unsafe extern "C" fn(arg: *mut c_void, ev: *mut osdp_event, status: osdp_completion_status),
 >;
 
-zeroed_default!(osdp_queue_node_s, osdp_cmd, osdp_cmd_body, osdp_event, osdp_event_body);
+zeroed_default!(osdp_cmd_body, osdp_event_body);

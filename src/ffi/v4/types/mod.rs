@@ -8,6 +8,7 @@ mod channel;
 mod device;
 mod diagnostics;
 mod door;
+mod fields;
 mod message;
 mod notification;
 mod transfer;
@@ -19,7 +20,10 @@ pub use channel::*;
 pub use device::*;
 pub use diagnostics::*;
 pub use door::*;
+pub use fields::*;
 pub use message::*;
 pub use notification::*;
 pub use transfer::*;
 pub use transparent::*;
+
+pub use crate::ffi::common::types::*;

@@ -2,6 +2,7 @@
 
 use core::ffi::{c_int, c_void};
 
+use super::*;
 use crate::ffi::ctypes::{c_bool, c_enum, zeroed_default};
 
 /// Room for a PIV challenge or answer. `osdp_ext.h` carries longer ones.
@@ -39,32 +40,10 @@ c_enum! {
     }
 }
 
-/// Sends a file, through the functions given to `osdp_file_register_ops`.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct osdp_cmd_file_tx {
-    /// The file's type, agreed with the PD. Its low byte is sent.
-    pub id: c_int,
-    /// Set to 0.
-    pub flags: u32,
-}
-
-/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
-pub type osdp_file_open_fn_t =
-    Option<unsafe extern "C" fn(arg: *mut c_void, file_id: c_int, size: *mut u32) -> c_int>;
-
 /// Reads up to `size` bytes at `offset`. Returns the count, 0 for "not yet", negative to abort.
 pub type osdp_file_read_fn_t = Option<
     unsafe extern "C" fn(arg: *mut c_void, buf: *mut c_void, size: u32, offset: u32) -> c_int,
 >;
-
-/// Writes at `offset`, which may repeat. Any result but `size` aborts.
-pub type osdp_file_write_fn_t = Option<
-    unsafe extern "C" fn(arg: *mut c_void, buf: *const c_void, size: u32, offset: u32) -> c_int,
->;
-
-/// Closes the file, however the transfer ended.
-pub type osdp_file_close_fn_t = Option<unsafe extern "C" fn(arg: *mut c_void) -> c_int>;
 
 /// Judges a received file. True sends `outcome` to the CP; false has it ask again after `delay_ms`.
 pub type osdp_file_finalize_fn_t = Option<
@@ -129,10 +108,4 @@ pub struct osdp_event_piv_reply {
     pub data: [u8; OSDP_PIV_DATA_MAX_LEN],
 }
 
-zeroed_default!(
-    osdp_cmd_file_tx,
-    osdp_file_ops,
-    osdp_cmd_pivdata,
-    osdp_cmd_auth,
-    osdp_event_piv_reply
-);
+zeroed_default!(osdp_file_ops, osdp_cmd_pivdata, osdp_cmd_auth, osdp_event_piv_reply);

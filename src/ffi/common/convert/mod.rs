@@ -1,4 +1,15 @@
 //! The structs and values that both ABIs have, to and from the core's.
+//!
+//! Reading a union's member is sound whatever its tag says, since all members are plain integers.
+
+#[cfg(feature = "pd")]
+pub mod command_in;
+#[cfg(feature = "cp")]
+pub mod command_out;
+#[cfg(feature = "cp")]
+pub mod event_in;
+#[cfg(feature = "pd")]
+pub mod event_out;
 
 use core::ffi::c_int;
 
@@ -96,6 +107,11 @@ pub unsafe fn key_or_none(scbk: *const u8) -> Option<Key> {
 /// A C integer or enum that travels as one byte.
 pub fn byte(value: impl TryInto<u8>, if_not: &'static str) -> Result<u8> {
     value.try_into().or(Err(Error::argument(if_not)))
+}
+
+/// That byte as the field's type, which differs between the ABIs.
+pub fn widen<T: From<u8>>(byte: u8) -> T {
+    byte.into()
 }
 
 /// The part of a struct's array that its length field claims.

@@ -1,0 +1,23 @@
+//! The types that this ABI gives to fields of the shared structs.
+
+use core::ffi::c_int;
+
+/// An `OSDP_PD_CAP_*` value.
+/// cbindgen:in-place
+pub type FunctionCode = u8;
+/// 0 nothing; 1 off and 2 on, at once; 3 off and 4 on, after any pulse; 5 pulse on; 6 pulse off.
+/// cbindgen:in-place
+pub type OutputCode = u8;
+/// An `OSDP_LED_COLOR_*` value.
+/// cbindgen:in-place
+pub type Color = u8;
+/// 1 stops, 2 beeps.
+/// cbindgen:in-place
+pub type ToneCode = u8;
+/// 1 and 2 stay, 3 and 4 last for `temp_time`; 2 and 4 run on into the next row.
+/// cbindgen:in-place
+pub type TextCode = u8;
+/// cbindgen:in-place
+pub type CardLength = c_int;
+/// cbindgen:in-place
+pub type FileSize = c_int;
