@@ -62,4 +62,9 @@ function(doorbus_cargo_target name built copy)
     BYPRODUCTS "${copy}"
     WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
     USES_TERMINAL VERBATIM)
+  # For the rule that installs COPY: newer CMake wants to be told which target makes it.
+  set(made_by "" PARENT_SCOPE)
+  if(CMAKE_VERSION VERSION_GREATER_EQUAL 4.5)
+    set(made_by BUILD_DEPENDS ${name} PARENT_SCOPE)
+  endif()
 endfunction()

@@ -15,7 +15,6 @@ if(TARGET osdp)
 endif()
 install(FILES LICENSE docs/licences.md
         DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/${doorbus_runtime_package} COMPONENT runtime)
-install(FILES "${doorbus_static}" TYPE LIB COMPONENT development)
 install(FILES ${doorbus_headers} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/libosdp COMPONENT development)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/libosdp)

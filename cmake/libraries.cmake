@@ -36,6 +36,7 @@ set(doorbus_static "${PROJECT_BINARY_DIR}/lib/${doorbus_static_name}")
 doorbus_cargo_target(doorbus_cargo
   ${CMAKE_STATIC_LIBRARY_PREFIX}doorbus${CMAKE_STATIC_LIBRARY_SUFFIX} "${doorbus_static}"
   --package doorbus --lib --crate-type staticlib --no-default-features --features ${doorbus_features})
+install(FILES "${doorbus_static}" TYPE LIB COMPONENT development ${made_by})
 
 add_library(osdpstatic STATIC IMPORTED GLOBAL)
 add_library(libosdp::osdpstatic ALIAS osdpstatic)

@@ -14,7 +14,7 @@ if(DOORBUS_CLI)
   set(name doorbus${CMAKE_EXECUTABLE_SUFFIX})
   doorbus_cargo_target(doorbus_cli ${name} "${PROJECT_BINARY_DIR}/bin/${name}"
     --package doorbus-cli --bin doorbus ${link_arguments})
-  install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/${name}" TYPE BIN COMPONENT tool)
+  install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/${name}" TYPE BIN COMPONENT tool ${made_by})
 endif()
 
 if(DOORBUS_IFD)
@@ -22,5 +22,5 @@ if(DOORBUS_IFD)
   doorbus_cargo_target(doorbus_ifd ${name} "${PROJECT_BINARY_DIR}/lib/${name}"
     --package doorbus-ifd --lib ${link_arguments})
   install(FILES "${PROJECT_BINARY_DIR}/lib/${name}"
-          DESTINATION ${CMAKE_INSTALL_LIBDIR}/pcsc/drivers/serial COMPONENT ifd)
+          DESTINATION ${CMAKE_INSTALL_LIBDIR}/pcsc/drivers/serial COMPONENT ifd ${made_by})
 endif()
