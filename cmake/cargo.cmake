@@ -1,6 +1,6 @@
 # Finds Rust, and defines how it is run.
 
-find_program(DOORBUS_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" PATHS "$ENV{HOME}/.cargo/bin"
+find_program(DOORBUS_CARGO cargo PATHS "$ENV{HOME}/.cargo/bin" "$ENV{CARGO_HOME}/bin"
              NO_CMAKE_FIND_ROOT_PATH NO_CMAKE_SYSTEM_PATH DOC "The cargo program")
 if(NOT DOORBUS_CARGO)
   message(FATAL_ERROR "doorbus needs Rust. Install it (https://rustup.rs), or set DOORBUS_CARGO.")
