@@ -284,6 +284,10 @@ impl<P: Payload> Cp<P> {
             Piece::Junk(count) => self.handle_junk(count),
             Piece::Damaged { header, .. } => self.handle_damaged(header),
             Piece::Frame(frame) if !frame.header.is_reply => reader.counters.wrong_way_frames += 1,
+            Piece::Frame(frame) if reader.uses_crc() && frame.lost_its_crc_bit() => {
+                let header = frame.header;
+                self.handle_damaged(header);
+            }
             Piece::Frame(frame) => {
                 let began_at = Instant::from_micros(
                     now.as_micros()
@@ -340,7 +344,7 @@ impl<P: Payload> Cp<P> {
             .flatten()
             .find(|reader| reader.line_settings().address == address);
         if let Some(reader) = sender {
-            reader.handle_late_reply(began_at);
+            reader.handle_late_reply(self.outlet.now, began_at);
             self.schedule.wake();
         }
     }

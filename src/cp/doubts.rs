@@ -21,6 +21,10 @@ pub struct Doubts {
     entries: [Doubt; 6],
     /// None lasts past this.
     all_end_at: Instant,
+    /// Answers still to come before, on a line that keeps order, no reply can be outstanding.
+    answers_to_settle: u8,
+    /// A reply has been overtaken by a later one, so until then any reply may be an old one.
+    reorders_until: Instant,
 }
 
 impl Doubts {
@@ -30,6 +34,25 @@ impl Doubts {
             *slot = Doubt { fingerprint, sqn, until: now + MEMORY };
             self.all_end_at = slot.until;
         }
+    }
+
+    pub fn handle_silence(&mut self) {
+        self.answers_to_settle = 2;
+    }
+
+    pub fn handle_answer(&mut self) {
+        self.answers_to_settle = self.answers_to_settle.saturating_sub(1);
+    }
+
+    /// A reply came that answers nothing being asked.
+    pub fn handle_stray(&mut self, now: Instant) {
+        if self.answers_to_settle == 0 {
+            self.reorders_until = now + MEMORY;
+        }
+    }
+
+    pub fn line_reorders(&self, now: Instant) -> bool {
+        now < self.reorders_until
     }
 
     pub fn covers(&self, now: Instant, fingerprint: u64) -> bool {

@@ -80,6 +80,11 @@ impl<P: Payload> Pd<P> {
             Piece::Frame(frame) => frame,
         };
         let Header { address, is_reply, .. } = frame.header;
+        if self.request.header.crc && frame.lost_its_crc_bit() {
+            let header = Header { crc: true, ..frame.header };
+            self.handle_damaged(header);
+            return true;
+        }
         self.counters.wrong_way_frames += u64::from(is_reply);
         self.counters.frames_received += u64::from(!is_reply);
         if is_reply || (address != self.address && address != CONFIGURATION_ADDRESS) {

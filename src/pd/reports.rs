@@ -24,13 +24,21 @@ pub struct Reports<P> {
     stream: Option<Stream<P>>,
     /// Sent, and waiting for the panel's next sequence number.
     unconfirmed: Option<P>,
+    /// It went in fragments, which the panel may have had no room to join.
+    was_streamed: bool,
     /// What the last PIV command asked for, to name its reply's transfer by.
     piv_object: u8,
 }
 
 impl<P> Default for Reports<P> {
     fn default() -> Self {
-        Self { queue: Queue::default(), stream: None, unconfirmed: None, piv_object: 0 }
+        Self {
+            queue: Queue::default(),
+            stream: None,
+            unconfirmed: None,
+            was_streamed: false,
+            piv_object: 0,
+        }
     }
 }
 
@@ -159,7 +167,7 @@ impl<P: Payload> Pd<P> {
             }
             _ if fits => {
                 self.reply(&message);
-                self.reports.unconfirmed = Some(payload);
+                (self.reports.unconfirmed, self.reports.was_streamed) = (Some(payload), false);
                 return true;
             }
             _ if self.settings.legacy_fragments => Style::Legacy,
@@ -194,7 +202,7 @@ impl<P: Payload> Pd<P> {
         stream.progress.offset = stream.splitter.offset();
         if stream.splitter.is_done() {
             self.notify(stream.progress.done(TransferOutcome::Ok));
-            self.reports.unconfirmed = Some(stream.payload);
+            (self.reports.unconfirmed, self.reports.was_streamed) = (Some(stream.payload), true);
         } else {
             self.notify(Notice::Transfer(stream.progress, TransferStage::Progress));
             stream.stalls_at = self.now.after_limit(self.settings.transfer_timeout_ms);
@@ -205,8 +213,7 @@ impl<P: Payload> Pd<P> {
     /// The panel has moved on, so it has the last reply. With ABORT it says that it has no use for it.
     pub(super) fn confirm_report(&mut self) {
         let Some(payload) = self.reports.unconfirmed.take() else { return };
-        let refused = self.request.code == command::ABORT
-            && is_headed_reply(payload.message(&self.settings).code());
+        let refused = self.request.code == command::ABORT && self.reports.was_streamed;
         self.complete(payload, if refused { Err(Failure::Cancelled) } else { Ok(()) });
     }
 

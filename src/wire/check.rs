@@ -13,6 +13,14 @@ pub fn crc16(bytes: &[u8]) -> u16 {
     CRC.checksum(bytes)
 }
 
+/// The CRC of `front` followed by `rest`.
+pub fn crc16_of_parts(front: &[u8], rest: &[u8]) -> u16 {
+    let mut digest = CRC.digest();
+    digest.update(front);
+    digest.update(rest);
+    digest.finalize()
+}
+
 /// The byte that brings the sum of a frame to zero.
 pub fn checksum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte))

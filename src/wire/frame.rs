@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::check::{checksum, crc16};
+use super::check::{checksum, crc16, crc16_of_parts};
 use super::codes::scs;
 use super::{LONGEST_ON_BUS, Message};
 
@@ -142,6 +142,19 @@ impl<'a> Frame<'a> {
 
     pub fn security_kind(&self) -> Option<u8> {
         self.security.map(|block| block.kind)
+    }
+
+    /// Whether noise has cleared the CRC bit, after which the checksum holds once in 256 times.
+    /// One true checksum frame in 65,536 looks the same, so ask only about a peer that uses CRC.
+    pub fn lost_its_crc_bit(&self) -> bool {
+        let Some((start, rest)) = self.bytes.split_first_chunk::<HEADER_LEN>() else {
+            return false;
+        };
+        let mut mended = *start;
+        mended[4] |= CRC_BIT;
+        let holds =
+            |(rest, crc): (&[u8], &[u8; 2])| crc16_of_parts(&mended, rest).to_le_bytes() == *crc;
+        !self.header.crc && rest.split_last_chunk().is_some_and(holds)
     }
 
     /// What the MAC covers: SOM through DATA.

@@ -3,6 +3,7 @@
 use super::Reader;
 use super::exchange::{Exchange, Purpose};
 use super::keys::KeyChoice;
+use super::smartcard::News;
 use crate::cp::event::Outlet;
 use crate::link::{Failure, Note, Outcome, Payload};
 use crate::wire::codes::{self, command, nak, reply};
@@ -144,7 +145,7 @@ impl<P: Payload> Reader<P> {
                 out.log(Note::warning("dropped a malformed reply").with_code(code));
                 return Content::Unusable(Failure::BadReply);
             }
-            Ok(Reply::Card(report)) => (true, Some(super::smartcard::News::of(&report))),
+            Ok(Reply::Card(report)) => (true, Some(News::of(&report))),
             Ok(
                 Reply::ClientCryptogram { .. }
                 | Reply::InitialMac(_)
@@ -155,6 +156,8 @@ impl<P: Payload> Reader<P> {
         };
         if wanted && card_news.is_none_or(|news| self.card_wants(news)) {
             out.deliver(code, is_joined, answers_command);
+        } else if !card_news.is_some_and(News::steers_the_link) {
+            out.log(Note::info("dropped a reply that nothing had asked for").with_code(code));
         }
         if let Some(news) = card_news {
             self.handle_card_news(out, news);

@@ -63,6 +63,8 @@ pub struct Contact {
 
     pub heard_at: Option<Instant>,
     pub sent_by: Instant,
+    /// When the poll that is still unanswered was first made.
+    pub polled_since: Option<Instant>,
     pub watch_until: Instant,
     /// Attempts in a row without a usable frame, and those of them that count as silence.
     pub failed_attempts: u32,
@@ -143,15 +145,11 @@ impl<P: Payload> Reader<P> {
         code: u8,
         frame: &Frame,
     ) {
+        if code == command::POLL {
+            return self.handle_woken(out, frame);
+        }
         let data = core::mem::take(&mut out.data);
         match (&self.stage, Reply::parse(frame.code, &data)) {
-            (Stage::Identify, _) if code == command::POLL => {
-                self.contact.was_woken = true;
-                if !matches!(frame.code, reply::ACK | reply::NAK) {
-                    // Starting over leaves the report unconfirmed, so the reader knows it was lost.
-                    self.sqn = 0;
-                }
-            }
             (Stage::Identify, answer) => self.handle_identity(out, answer.ok()),
             (Stage::Capabilities, answer) => self.handle_capabilities(out, answer.ok()),
             (
@@ -199,6 +197,17 @@ impl<P: Payload> Reader<P> {
             (Stage::Disabled | Stage::Online, _) => {}
         }
         out.data = data;
+    }
+
+    fn handle_woken(&mut self, out: &mut Outlet<P>, frame: &Frame) {
+        self.contact.was_woken = true;
+        match frame.code {
+            reply::ACK | reply::NAK => {}
+            // Without a key the link will be no better than it is now.
+            _ if !self.keys.has_key() => _ = self.pass_on(out, frame, false),
+            // Starting over leaves the report unconfirmed, so the reader knows it was lost.
+            _ => self.sqn = 0,
+        }
     }
 
     /// A refusal is passed over: some readers tell nothing before the handshake.
@@ -317,11 +326,15 @@ impl<P: Payload> Reader<P> {
         self.stage = Stage::challenge(choice);
     }
 
+    pub(super) fn offline_at(&self) -> Instant {
+        let silence = Duration::from_millis(self.settings.offline_after_ms);
+        self.contact.heard_at.unwrap_or_default() + silence
+    }
+
     /// Decides what an attempt without an answer leads to. Mostly that is a repeat.
     pub(super) fn handle_no_answer(&mut self, out: &mut Outlet<P>) {
-        let Contact { misses, failed_attempts, heard_at, .. } = self.contact;
-        let offline_at =
-            heard_at.unwrap_or_default() + Duration::from_millis(self.settings.offline_after_ms);
+        let Contact { misses, failed_attempts, .. } = self.contact;
+        let offline_at = self.offline_at();
         let is_past_limit =
             self.settings.retry_limit > 0 && failed_attempts > self.settings.retry_limit;
         if self.begins_relocation(out) {

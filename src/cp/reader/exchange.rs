@@ -6,7 +6,7 @@ use super::{Reader, Wish};
 use crate::cp::event::Outlet;
 use crate::link::{Failure, Note, Payload};
 use crate::time::{Duration, Instant};
-use crate::wire::codes::{command, nak, reply, scs};
+use crate::wire::codes::{command, is_own_reply, nak, reply, scs};
 use crate::wire::frame::{self, SecurityBlock, next_sqn};
 use crate::wire::records::StatusKind;
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message};
@@ -35,12 +35,20 @@ pub struct Exchange<P> {
     pub payload: Option<P>,
     address: u8,
     pub was_repeated: bool,
-    /// Some copy went unanswered, and its reply may yet come.
-    owed_a_reply: bool,
     damage_reports: u32,
     busy_since: Option<Instant>,
     /// A doubted reply that has been heard once.
     heard_once: Option<u64>,
+}
+
+impl<P> Exchange<P> {
+    /// Whether some copy of the command brought something other than `reply`, or nothing. Its
+    /// true reply may yet come.
+    fn may_bring_again(&self, reply: &Frame) -> bool {
+        self.was_repeated
+            || self.busy_since.is_some()
+            || self.heard_once.is_some_and(|heard| heard != reply.fingerprint())
+    }
 }
 
 /// How an attempt ended, when it brought no usable frame.
@@ -98,7 +106,6 @@ impl<P: Payload> Reader<P> {
             payload: None,
             address,
             was_repeated: false,
-            owed_a_reply: false,
             damage_reports: 0,
             busy_since: None,
             heard_once: None,
@@ -129,6 +136,10 @@ impl<P: Payload> Reader<P> {
     pub(in crate::cp) fn expects(&self, address: u8) -> bool {
         let asked = self.exchange.as_ref().map(|exchange| exchange.address);
         asked.is_some_and(|asked| asked == address || asked == CONFIGURATION_ADDRESS)
+    }
+
+    pub(in crate::cp) fn uses_crc(&self) -> bool {
+        !self.contact.uses_checksum
     }
 
     pub(in crate::cp) fn was_ever_heard(&self) -> bool {
@@ -165,18 +176,28 @@ impl<P: Payload> Reader<P> {
         }
     }
 
-    pub(in crate::cp) fn handle_late_reply(&mut self, began_at: Instant) {
-        self.counters.late_replies += 1;
+    pub(in crate::cp) fn handle_late_reply(&mut self, now: Instant, began_at: Instant) {
+        self.handle_stray(now);
         if self.contact.misses > 0 {
             self.timer.learn(began_at - self.contact.sent_by);
             self.timer.handle_hint();
         }
     }
 
+    fn handle_stray(&mut self, now: Instant) {
+        self.counters.late_replies += 1;
+        self.doubts.handle_stray(now);
+        if let Some(exchange) = &mut self.exchange {
+            exchange.was_repeated |= exchange.heard_once.take().is_some();
+        }
+    }
+
     pub(in crate::cp) fn handle_failed_attempt(&mut self, out: &mut Outlet<P>, attempt: Attempt) {
         let Some(exchange) = &mut self.exchange else { return };
         exchange.was_repeated = true;
-        exchange.owed_a_reply |= attempt == Attempt::Unanswered;
+        if attempt == Attempt::Unanswered {
+            self.doubts.handle_silence();
+        }
         self.counters.timeouts += u64::from(attempt == Attempt::Unanswered);
         self.contact.last_was_damaged = attempt == Attempt::Damaged;
         self.contact.failed_attempts += 1;
@@ -187,6 +208,9 @@ impl<P: Payload> Reader<P> {
         }
         if self.is_silent() {
             self.hold_until = out.now + Duration::from_millis(self.settings.probe_interval_ms);
+            if self.contact.is_up {
+                self.hold_until = self.hold_until.min(self.offline_at());
+            }
         }
         self.handle_no_answer(out);
     }
@@ -199,9 +223,14 @@ impl<P: Payload> Reader<P> {
         began_at: Instant,
     ) -> bool {
         self.counters.frames_received += 1;
-        let verdict = self.judge(out, frame);
+        let verdict = match self.judge(out, frame) {
+            Verdict::Answer if self.may_be_stale(out.now, frame) => {
+                Verdict::Restart(Failure::Expired)
+            }
+            verdict => verdict,
+        };
         if matches!(verdict, Verdict::Stray) {
-            self.counters.late_replies += 1;
+            self.handle_stray(out.now);
             return false;
         }
         self.counters.naks += u64::from(frame.code == reply::NAK);
@@ -211,21 +240,24 @@ impl<P: Payload> Reader<P> {
         match verdict {
             Verdict::Stray => {}
             Verdict::AskAgain => {
-                (exchange.heard_once, exchange.was_repeated) = (Some(frame.fingerprint()), true);
+                let before = exchange.heard_once.replace(frame.fingerprint());
+                exchange.was_repeated |= before.is_some();
                 self.contact.last_was_damaged = true;
             }
             Verdict::Busy => self.handle_busy(out),
             Verdict::ReportedDamage => self.handle_reported_damage(out),
             Verdict::Restart(why) => {
-                if exchange.owed_a_reply && frame.security.is_none() {
+                if exchange.may_bring_again(frame) && frame.security.is_none() {
                     self.doubts.add(out.now, frame.header.sqn, frame.fingerprint());
                 }
                 self.handle_link_refusal(out, why);
             }
             Verdict::Answer => {
-                if exchange.owed_a_reply {
+                if exchange.may_bring_again(frame) {
                     self.doubts.add(out.now, self.sqn, frame.fingerprint());
                 }
+                self.doubts.handle_answer();
+                self.contact.polled_since = None;
                 self.contact.crc_works |= frame.header.crc && !self.contact.uses_checksum;
                 self.sqn = next_sqn(self.sqn);
                 if let Some(exchange) = self.exchange.take() {
@@ -234,6 +266,14 @@ impl<P: Payload> Reader<P> {
             }
         }
         true
+    }
+
+    /// A card is as old as the first copy of the poll that it answers, for all we know. BUSY needs
+    /// no key, so someone on the line could keep one back behind it for as long as they liked.
+    fn may_be_stale(&self, now: Instant, frame: &Frame) -> bool {
+        let limit = self.settings.credential_limit_ms;
+        reply::is_credential(frame.code)
+            && self.contact.polled_since.is_some_and(|since| now >= since.after_limit(limit))
     }
 
     /// Leaves the clear DATA of an answer in `out.data`.
@@ -276,11 +316,19 @@ impl<P: Payload> Reader<P> {
             _ if self.session.is_some() && is_doubted => Verdict::Stray,
             _ if self.session.is_some() => Verdict::Restart(Failure::BadMac),
             // A late copy comes once; the true answer comes each time it is asked for.
-            _ if is_doubted && exchange.heard_once != Some(frame.fingerprint()) => {
-                Verdict::AskAgain
-            }
+            _ if exchange.heard_once == Some(frame.fingerprint()) => Verdict::Answer,
+            _ if self.may_be_late(out.now, exchange, frame) => Verdict::AskAgain,
             _ => Verdict::Answer,
         }
+    }
+
+    /// Whether a clear reply is worth a repeat of its command. Some readers keep no stored reply
+    /// and would act twice, so a fitting answer is questioned only on a line seen to reorder.
+    fn may_be_late(&self, now: Instant, exchange: &Exchange<P>, frame: &Frame) -> bool {
+        let fits = frame.code == reply::ACK || is_own_reply(exchange.code, frame.code);
+        let is_doubted = self.doubts.covers(now, frame.fingerprint());
+        (self.sqn != 0 && self.doubts.line_reorders(now))
+            || (is_doubted && (exchange.purpose == Purpose::Poll || !fits))
     }
 
     fn judge_sealed(&mut self, out: &mut Outlet<P>, frame: &Frame, is_doubted: bool) -> Verdict {

@@ -45,6 +45,8 @@ pub struct KeyRing<P> {
     /// It has had a session on its own key, so a weaker link is an attack or a replacement.
     was_secure: bool,
     was_just_enrolled: bool,
+    /// The own key has gone out over the default key, whether or not an answer came.
+    owes_enrolment_notice: bool,
     default_key_until: Instant,
     /// Why the own key last failed, which says more than why the default key then did.
     own_key_failure: Failure,
@@ -67,6 +69,7 @@ impl<P: Payload> KeyRing<P> {
             session_on: KeyChoice::Own,
             was_secure: false,
             was_just_enrolled: false,
+            owes_enrolment_notice: false,
             default_key_until: Instant::ZERO,
             own_key_failure: Failure::WrongKey,
             was_warned_of_weakness: false,
@@ -174,12 +177,13 @@ impl<P: Payload> KeyRing<P> {
     ) {
         self.session_on = choice;
         if choice == KeyChoice::Default {
+            self.owes_enrolment_notice = true;
             return out.log(Note::warning(
                 "enrolling over the default key: a listener learns this reader's key",
             ));
         }
-        self.was_secure = true;
-        if core::mem::take(&mut self.was_just_enrolled) {
+        (self.was_secure, self.was_just_enrolled) = (true, false);
+        if core::mem::take(&mut self.owes_enrolment_notice) {
             out.notify(Notice::Enrolled);
         }
         if policy.require_secure {

@@ -56,6 +56,11 @@ pub enum News {
 }
 
 impl News {
+    /// Whether it may answer a mode switch or a question of our own.
+    pub fn steers_the_link(self) -> bool {
+        matches!(self, Self::Mode(_) | Self::Presence(_) | Self::Error)
+    }
+
     pub fn of(report: &CardReply) -> Self {
         match *report {
             CardReply::Error { .. } => Self::Error,

@@ -66,6 +66,7 @@ impl<P: Payload> Reader<P> {
         self.end_operation(out, why);
         self.drop_card_link(out, card_payload, why);
         self.pace.abort_due = false;
+        self.contact.polled_since = None;
         self.sqn = 0;
         if is_outage {
             self.contact.is_known_down = true;

@@ -237,10 +237,7 @@ impl<P: Payload> Reader<P> {
     /// Whether a command sent now could be lost, doubled or misjudged, or cards be kept waiting.
     fn must_poll_first(&self, now: Instant) -> bool {
         let (commands, lateness) = COMMANDS_PER_POLL;
-        let may_have_timed_out = self
-            .contact
-            .heard_at
-            .is_some_and(|at| now - at >= Duration::from_millis(self.settings.offline_after_ms));
+        let may_have_timed_out = now >= self.offline_at();
         self.pace.poll_first
             // A reader runs a repeat of number 0 again.
             || self.sqn == 0
@@ -257,6 +254,7 @@ impl<P: Payload> Reader<P> {
             abort_due: self.pace.abort_due,
             ..Pace::default()
         };
+        self.contact.polled_since.get_or_insert(now);
         let wants_more = matches!(self.joiner.partial(), Some((_, Style::Legacy)));
         self.begin(
             Purpose::Poll,
