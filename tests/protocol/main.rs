@@ -3,5 +3,24 @@
 #![cfg(all(feature = "cp", feature = "pd"))]
 
 mod basics;
+mod chaos;
+mod commands;
+mod files;
+mod forge;
+mod framing;
+mod golden;
+mod handshake;
+mod keys;
+mod medley;
+mod multipart;
+mod properties;
+mod roster;
 mod samples;
+mod sequence;
+mod settings;
 mod sim;
+#[cfg(feature = "transparent")]
+mod smartcard;
+mod table;
+mod timing;
+mod unauthenticated;

@@ -16,3 +16,17 @@ pub fn unlock(number: u16) -> Vec<u8> {
 pub fn card(number: u16) -> Vec<u8> {
     [&[0x50, 0, 0, 16, 0][..], &number.to_le_bytes()].concat()
 }
+
+/// A manufacturer's command or reply, by `code`, with `len` bytes after the vendor code.
+pub fn vendor_message(code: u8, len: usize) -> Vec<u8> {
+    [vec![code, 0x0A, 0x00, 0x17], pattern(len)].concat()
+}
+
+/// Bytes in which a misplaced span shows.
+pub fn pattern(len: usize) -> Vec<u8> {
+    crate::sim::Rng(len as u64).bytes(len)
+}
+
+pub fn keyset(key: &doorbus::secure::Key) -> Vec<u8> {
+    [&[0x75, 1, 16][..], key.as_bytes()].concat()
+}

@@ -12,7 +12,7 @@ use super::{
     ms, secs, to_hex,
 };
 
-/// How many frames a failing test prints.
+/// How many frames a failing test prints, unless `DOORBUS_FRAMES` says otherwise.
 const FRAMES_SHOWN: usize = 40;
 
 pub struct Bus {
@@ -297,7 +297,9 @@ impl Drop for Bus {
         let millis = |at: Instant| at.as_micros() as f64 / 1e3;
         eprintln!("seed {seed}, keys: {has_keys}, {panel_tick:?}, {:?}", self.medium.faults);
         let trace = &self.medium.trace;
-        for Sent { at, from, bytes, .. } in &trace[trace.len().saturating_sub(FRAMES_SHOWN)..] {
+        let shown = std::env::var("DOORBUS_FRAMES").ok().and_then(|count| count.parse().ok());
+        let first = trace.len().saturating_sub(shown.unwrap_or(FRAMES_SHOWN));
+        for Sent { at, from, bytes, .. } in &trace[first..] {
             eprintln!("{:12.3} ms {from:?} {:.96}", millis(*at), to_hex(bytes));
         }
         eprintln!("{:12.3} ms the end", millis(self.now()));
