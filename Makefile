@@ -26,7 +26,7 @@ WARNINGS := -Wall -Wextra -Werror
 TEST_TARGETS := lint test-rust
 ROOT_TEST_TARGETS :=
 BENCH_TARGETS :=
-APT_PACKAGES := build-essential git python3-venv
+APT_PACKAGES = build-essential git python3-venv
 
 include $(sort $(wildcard mk/*.mk))
 
@@ -59,7 +59,7 @@ test-rust:
 	$(CARGO) test --locked --workspace
 
 # Builds with parts left out must be as clean as the whole.
-FEATURE_SETS ?= ffi,pd ffi,cp std,ffi,ccid std,ffi,pd,transparent std,abi3,cp,pd,transparent,ccid
+FEATURE_SETS ?= ffi,pd,silent ffi,cp std,ffi,ccid std,ffi,pd,transparent std,abi3,cp,pd,transparent,ccid
 
 lint: $(VENV)/ready
 	$(CARGO) fmt --all --check

@@ -13,7 +13,7 @@ generate:
 headers: generate
 	cp -R $(GENERATED)/include/. include
 
-# $(call check_layout,C COMPILER,CARGO CHECK COMMAND): both must be for the same processor.
+# $(call check_layout,C COMPILER,RUST COMPILER): both must be for the same processor.
 check_layout = for abi in $(ABIS); do tools/check-layout $(GENERATED) $$abi '$(1)' '$(2)' || exit; done
 
 TEST_TARGETS += test-headers
@@ -23,4 +23,4 @@ test-headers: generate
 	cd $(GENERATED) && for header in $$(find include -type f); do \
 		diff -u $(CURDIR)/$$header $$header || { echo 'Run `make headers`.'; exit 1; }; \
 	done
-	$(call check_layout,$(CC),$(CARGO) check)
+	$(call check_layout,$(CC),rustc)

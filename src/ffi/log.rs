@@ -79,7 +79,11 @@ pub fn write(level: Level, text: fmt::Arguments) {
 }
 
 #[track_caller]
+#[cfg_attr(feature = "silent", inline(always))]
 pub fn write_to(sink: Sink, subject: Subject, level: Level, text: fmt::Arguments) {
+    if cfg!(feature = "silent") {
+        return;
+    }
     // A log function that makes a failing call would otherwise be called again, without end.
     let Some(_writing) = Writing::begin() else { return };
     let place = Location::caller();

@@ -30,21 +30,31 @@ pub struct Note {
     pub code: Option<u8>,
 }
 
+/// Words that only a log would show. A build without one keeps none of them.
+#[inline(always)]
+const fn log_text(text: &'static str) -> &'static str {
+    if cfg!(feature = "silent") { "" } else { text }
+}
+
 impl Note {
+    #[inline(always)]
     pub const fn error(text: &'static str) -> Self {
-        Self { level: Level::Error, text, code: None }
+        Self { level: Level::Error, text: log_text(text), code: None }
     }
 
+    #[inline(always)]
     pub const fn warning(text: &'static str) -> Self {
-        Self { level: Level::Warning, text, code: None }
+        Self { level: Level::Warning, text: log_text(text), code: None }
     }
 
+    #[inline(always)]
     pub const fn info(text: &'static str) -> Self {
-        Self { level: Level::Info, text, code: None }
+        Self { level: Level::Info, text: log_text(text), code: None }
     }
 
+    #[inline(always)]
     pub const fn debug(text: &'static str) -> Self {
-        Self { level: Level::Debug, text, code: None }
+        Self { level: Level::Debug, text: log_text(text), code: None }
     }
 
     /// Adds a command, reply or NAK code.

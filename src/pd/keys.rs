@@ -27,7 +27,7 @@ struct Staged {
     tried_with: Option<[u8; 8]>,
 }
 
-#[expect(clippy::large_enum_variant, reason = "a refresh must not allocate")]
+#[allow(clippy::large_enum_variant, reason = "a refresh must not allocate")]
 enum Channel {
     Closed,
     Challenged(KeyKind, Handshake),

@@ -1,8 +1,9 @@
 //! The arithmetic of the handshake, which is the same at both ends.
 
 use subtle::ConstantTimeEq;
+use zeroize::Zeroizing;
 
-use super::{Block, Key, Session, encrypt, join};
+use super::{Block, Key, Session, join};
 
 /// Which base key a handshake runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,14 +40,14 @@ pub struct Handshake {
 
 impl Handshake {
     pub fn new(base: &Key, rnd_a: [u8; 8], rnd_b: [u8; 8]) -> Self {
-        let base = base.cipher();
-        let [enc, mac1, mac2] = [0x82, 0x01, 0x02].map(|purpose: u8| {
-            let [a, b, c, d, e, f, ..] = rnd_a;
-            Key::new(&encrypt(&base, join([0x01, purpose, a, b, c, d, e, f], [0; 8])))
-        });
-        let cipher = enc.cipher();
-        let client_cryptogram = encrypt(&cipher, join(rnd_a, rnd_b));
-        let server_cryptogram = encrypt(&cipher, join(rnd_b, rnd_a));
+        let [a, b, c, d, e, f, ..] = rnd_a;
+        let seed = |purpose| join([0x01, purpose, a, b, c, d, e, f], [0; 8]);
+        let mut keys = Zeroizing::new([seed(0x82), seed(0x01), seed(0x02)]);
+        base.encrypt_each(&mut *keys);
+        let (enc, mac1, mac2) = (Key::new(&keys[0]), Key::new(&keys[1]), Key::new(&keys[2]));
+        let mut cryptograms = [join(rnd_a, rnd_b), join(rnd_b, rnd_a)];
+        enc.encrypt_each(&mut cryptograms);
+        let [client_cryptogram, server_cryptogram] = cryptograms;
         Self { enc, mac1, mac2, client_cryptogram, server_cryptogram }
     }
 
@@ -62,8 +63,10 @@ impl Handshake {
 
     /// What the reader sends in RMAC_I, and where the MAC chain starts.
     pub fn initial_mac(&self) -> Block {
-        let first = encrypt(&self.mac1.cipher(), self.server_cryptogram);
-        encrypt(&self.mac2.cipher(), first)
+        let mut mac = [self.server_cryptogram];
+        self.mac1.encrypt_each(&mut mac);
+        self.mac2.encrypt_each(&mut mac);
+        mac[0]
     }
 
     pub fn is_client_cryptogram(&self, received: &[u8]) -> bool {

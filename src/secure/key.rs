@@ -57,6 +57,13 @@ impl Key {
     pub(super) fn cipher(&self) -> Aes128Enc {
         Aes128Enc::new((&self.0).into())
     }
+
+    // Not inlined, so that a small stack holds one expanded key at a time.
+    #[inline(never)]
+    pub(super) fn encrypt_each(&self, blocks: &mut [Block]) {
+        let cipher = self.cipher();
+        blocks.iter_mut().for_each(|block| *block = encrypt(&cipher, *block));
+    }
 }
 
 impl PartialEq for Key {

@@ -3,6 +3,7 @@
 mod handshake;
 mod key;
 mod session;
+mod session_key;
 
 pub use handshake::{Handshake, KeyKind};
 pub use key::Key;

@@ -3,11 +3,12 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use aes::cipher::{BlockModeDecrypt, BlockModeEncrypt, InnerIvInit, KeyInit};
+use aes::cipher::{BlockModeDecrypt, BlockModeEncrypt, InnerIvInit};
 use aes::{Aes128, Aes128Enc};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroize;
 
+use super::session_key::SessionKey;
 use super::{BLOCK_LEN, Block, Key, encrypt};
 use crate::wire::codes::scs;
 use crate::wire::frame::{self, MAC_LEN, PLAIN_OVERHEAD, SecurityBlock};
@@ -50,9 +51,9 @@ pub enum OpenError {
 /// any reply starts from the same point, as BUSY requires. One session can follow both directions
 /// of a capture.
 pub struct Session {
-    enc: Aes128,
-    mac1: Aes128Enc,
-    mac2: Aes128Enc,
+    enc: SessionKey<Aes128>,
+    mac1: SessionKey<Aes128Enc>,
+    mac2: SessionKey<Aes128Enc>,
     /// The last MAC of a command, and of a reply.
     last_mac: [Block; 2],
 }
@@ -60,9 +61,9 @@ pub struct Session {
 impl Session {
     pub(super) fn new(enc: &Key, mac1: &Key, mac2: &Key, initial_mac: Block) -> Self {
         Self {
-            enc: Aes128::new(enc.as_bytes().into()),
-            mac1: mac1.cipher(),
-            mac2: mac2.cipher(),
+            enc: SessionKey::new(enc),
+            mac1: SessionKey::new(mac1),
+            mac2: SessionKey::new(mac2),
             last_mac: [initial_mac; 2],
         }
     }
@@ -78,8 +79,9 @@ impl Session {
             message.append_to(out);
             out.push(PAD);
             out.resize(data_at + padded, 0);
-            cbc::Encryptor::inner_iv_init(&self.enc, &self.iv(header).into())
-                .encrypt_blocks(aes::Block::slice_as_chunks_mut(&mut out[data_at..]).0);
+            let (iv, blocks) =
+                (self.iv(header).into(), aes::Block::slice_as_chunks_mut(&mut out[data_at..]).0);
+            self.enc.with(|enc| cbc::Encryptor::inner_iv_init(enc, &iv).encrypt_blocks(blocks));
         }
         let mac = self.mac(header, &out[som_at..]);
         self.last_mac[usize::from(header.is_reply)] = mac;
@@ -106,8 +108,8 @@ impl Session {
         let (blocks, []) = aes::Block::slice_as_chunks_mut(data) else {
             return Err(OpenError::BadPadding);
         };
-        cbc::Decryptor::inner_iv_init(&self.enc, &self.iv(frame.header).into())
-            .decrypt_blocks(blocks);
+        let iv = self.iv(frame.header).into();
+        self.enc.with(|enc| cbc::Decryptor::inner_iv_init(enc, &iv).decrypt_blocks(blocks));
         let end = data.iter().rposition(|byte| *byte != 0);
         let end = end.filter(|end| data[*end] == PAD && data.len() - end <= BLOCK_LEN);
         data.truncate(end.ok_or(OpenError::BadPadding)?);
@@ -128,15 +130,19 @@ impl Session {
             |a: Block, b: &Block| (u128::from_ne_bytes(a) ^ u128::from_ne_bytes(*b)).to_ne_bytes();
         let (front, rest) = bytes.split_at(bytes.len().saturating_sub(1) / BLOCK_LEN * BLOCK_LEN);
         let mut state = self.chain(header);
-        for block in front.as_chunks().0 {
-            state = encrypt(&self.mac1, xor(state, block));
+        if !front.is_empty() {
+            self.mac1.with(|mac1| {
+                for block in front.as_chunks().0 {
+                    state = encrypt(mac1, xor(state, block));
+                }
+            });
         }
         let mut last = [0; BLOCK_LEN];
         last[..rest.len()].copy_from_slice(rest);
         if let Some(after) = last.get_mut(rest.len()) {
             *after = PAD;
         }
-        encrypt(&self.mac2, xor(state, &last))
+        self.mac2.with(|mac2| encrypt(mac2, xor(state, &last)))
     }
 }
 

@@ -58,6 +58,8 @@ pub struct Context {
 pub struct Handle(NonNull<Context>);
 
 impl Context {
+    // Inlined, it would add a whole context to the stack that set-up needs.
+    #[inline(never)]
     pub fn create(role: Role) -> *mut osdp_t {
         let context = Self {
             magic: MAGIC,

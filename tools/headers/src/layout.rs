@@ -12,14 +12,6 @@ use syn::Item;
 use crate::Result;
 use crate::source::Declaration;
 
-const MANIFEST: &str = r#"[workspace]
-[package]
-name = "layout"
-edition = "2024"
-[lib]
-path = "lib.rs"
-"#;
-
 /// The facts about `own` are left out unless `OWN_HEADERS` is defined, so that the same file can be
 /// compiled against libosdp's header.
 pub fn write(folder: &Path, abi: &[Declaration], own: &[(&str, Vec<Declaration>)]) -> Result<()> {
@@ -39,7 +31,6 @@ pub fn write(folder: &Path, abi: &[Declaration], own: &[(&str, Vec<Declaration>)
     );
     fs::create_dir_all(folder)?;
     fs::write(folder.join("facts.c"), c)?;
-    fs::write(folder.join("Cargo.toml"), MANIFEST)?;
     Ok(fs::write(folder.join("lib.rs"), rust_half(&all)?)?)
 }
 

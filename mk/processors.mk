@@ -1,0 +1,69 @@
+# Other processors and systems. This file sorts after headers.mk and interop.mk, whose names it uses.
+
+CROSS := target/cross
+RUST_TARGETS := armv7-unknown-linux-gnueabihf thumbv7em-none-eabihf x86_64-pc-windows-msvc
+
+# With `rustup target add` done for all three, the default Rust serves. Otherwise Debian's compiles the
+# standard library for each, which takes some minutes more.
+BUILD_STD = $(shell for target in $(RUST_TARGETS); do \
+	test -d "$$(rustc --print target-libdir --target $$target)" || { echo ON; break; }; done)
+CROSS_CARGO = $(if $(BUILD_STD),/usr/bin/cargo,$(shell command -v $(CARGO)))
+CROSS_RUSTC = $(dir $(CROSS_CARGO))rustc
+# $(call cross_rustc,TARGET,PROFILE) finds a standard library where the build has left it.
+cross_rustc = $(CROSS_RUSTC) --target $(1) $(if $(BUILD_STD),-L $(CROSS)/$(1)/$(2)/deps)
+CORTEX_M4 := -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16
+
+# $(call cross_build,NAME,SOURCE FOLDER,TOOLCHAIN,CMAKE OPTIONS)
+define cross_build
+	$(CMAKE) -S $(2) -B $(CROSS)/$(1) --log-level=WARNING --toolchain $(CURDIR)/cmake/toolchains/$(3).cmake \
+		-DDOORBUS_CARGO=$(CROSS_CARGO) -DDOORBUS_RUSTC=$(CROSS_RUSTC) -DDOORBUS_BUILD_STD=$(BUILD_STD) \
+		-DDOORBUS_CARGO_TARGET_DIR=$(CURDIR)/$(CROSS) -DCMAKE_INSTALL_MESSAGE=NEVER $(4)
+	$(CMAKE) --build $(CROSS)/$(1)
+endef
+
+ROOT_TEST_TARGETS += test-cross
+APT_PACKAGES += $(if $(BUILD_STD),rustc-web cargo-web rust-web-src) g++-arm-linux-gnueabihf libc6-dev-armhf-cross \
+	qemu-user gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
+
+.PHONY: test-cross test-armhf test-firmware test-windows firmware rust-targets
+test-cross: test-armhf test-firmware test-windows
+
+ARMHF_STAGE := $(CURDIR)/$(CROSS)/armhf-stage
+ARMHF_RUN := qemu-arm -L /usr/arm-linux-gnueabihf -E LD_LIBRARY_PATH=$(ARMHF_STAGE)/lib
+
+test-armhf: generate $(VENV)/ready
+	$(call cross_build,armhf,.,armhf-linux,-DDOORBUS_PROFILE=quick -DDOORBUS_CLI=OFF)
+	$(CMAKE) --install $(CROSS)/armhf --prefix $(ARMHF_STAGE)
+	for program in door.c door.cpp ready_channels.c; do \
+		arm-linux-gnueabihf-gcc $(WARNINGS) -I$(ARMHF_STAGE)/include -I$(ARMHF_STAGE)/include/libosdp \
+			tests/package/consumer/$$program -L$(ARMHF_STAGE)/lib -losdp -lstdc++ -o $(CROSS)/program && \
+		$(ARMHF_RUN) $(CROSS)/program || exit; \
+	done
+	$(call check_layout,arm-linux-gnueabihf-gcc,$(call cross_rustc,armv7-unknown-linux-gnueabihf,quick))
+
+firmware: $(VENV)/ready
+	$(call cross_build,reader,examples-c/firmware,cortex-m4)
+
+# The same reader on libosdp, in the smallest form that its options allow.
+$(CROSS)/libosdp-reader.elf: $(wildcard examples-c/firmware/*) tests/firmware/libosdp_hooks.c $(LIBOSDP4_SRC)/ready
+	mkdir -p $(@D)
+	arm-none-eabi-gcc $(CORTEX_M4) -w -Os -flto -ffunction-sections -fdata-sections \
+		-D__BARE_METAL__ -DOPT_OSDP_LOG_MINIMAL -DOSDP_PACKET_BUF_SIZE=128 -DOSDP_RX_RB_SIZE=256 -DNDEBUG -Iexamples-c/firmware \
+		$(addprefix -I$(LIBOSDP4_SRC)/vendor/,include src utils/include) \
+		examples-c/firmware/reader.c examples-c/firmware/board.c tests/firmware/libosdp_hooks.c \
+		$$(find $(LIBOSDP4_SRC)/vendor/src $(LIBOSDP4_SRC)/vendor/utils/src -name '*.c' | grep -v -e _diag -e pcap_ | sort) \
+		-nostartfiles --specs=nano.specs -Texamples-c/firmware/board.ld -Wl,--gc-sections -o $@
+
+test-firmware: firmware generate $(CROSS)/libosdp-reader.elf $(VENV_LIBOSDP4)/ready
+	$(call cross_build,panel-only,.,cortex-m4,-DDOORBUS_PD=OFF)
+	$(call cross_build,both-roles,.,cortex-m4,-DDOORBUS_CCID=ON)
+	PYTHONPATH=$$(echo $(VENV_LIBOSDP4)/lib/*/site-packages) CORTEX_M4='$(CORTEX_M4)' \
+		$(VENV)/bin/pytest -q -s tests/firmware $(PYTEST_ARGS)
+	$(call check_layout,arm-none-eabi-gcc $(CORTEX_M4),$(call cross_rustc,thumbv7em-none-eabihf,firmware))
+
+test-windows:
+	$(if $(BUILD_STD),RUSTC_BOOTSTRAP=1) RUSTC=$(CROSS_RUSTC) $(CROSS_CARGO) check --locked --lib --profile quick \
+		--target-dir $(CROSS) --target x86_64-pc-windows-msvc $(if $(BUILD_STD),-Zbuild-std=std)
+
+rust-targets:
+	rustup target add $(RUST_TARGETS)
