@@ -11,3 +11,6 @@ target_link_libraries(panel PRIVATE libosdp::libosdp)
 
 add_executable(reader reader.c keyfile.c uart.c)
 target_link_libraries(reader PRIVATE libosdp::libosdp)
+
+add_executable(bridge bridge.c keyfile.c)
+target_link_libraries(bridge PRIVATE libosdp::libosdp)

@@ -9,13 +9,24 @@ ccid_program = mkdir -p $(CCID_OUT) && $(CC) -std=gnu11 -g -O1 $(WARNINGS) -o $(
 	-Wl,-rpath,$(CURDIR)/$(or $(3),$(STAGE))/lib -losdp -pthread
 CCID_VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=yes
 
-.PHONY: test-ccid test-ccid-valgrind test-pcscd bench-ccid
+.PHONY: test-ccid test-ccid3 test-chain test-ccid-valgrind test-pcscd bench-ccid
 
 TEST_TARGETS += test-ccid
 test-ccid: lib
 	for name in api sockets allocations; do \
 		$(call ccid_program,$$name,$(CCID_TESTS)/$$name.c) && $(CCID_OUT)/$$name || exit; \
 	done
+
+TEST_TARGETS += test-ccid3
+test-ccid3: lib3
+	for name in api sockets; do \
+		$(call ccid_program,$${name}3,$(CCID_TESTS)/$$name.c,$(STAGE3)) && $(CCID_OUT)/$${name}3 || exit; \
+	done
+
+TEST_TARGETS += test-chain
+test-chain: examples
+	$(call ccid_program,chain,-DRIG_REAL_CLOCK $(CCID_TESTS)/chain.c)
+	$(CCID_OUT)/chain $(EXAMPLES)/bridge $(CCID_OUT)/chain.key
 
 ROOT_TEST_TARGETS += test-ccid-valgrind test-pcscd
 APT_PACKAGES += valgrind pcscd pcsc-tools libpcsclite-dev vsmartcard-vpicc python3-pycryptodome iproute2
