@@ -11,8 +11,9 @@ pub const SECURED: Notice = Notice::Session { active: true, default_key: false }
 pub const UNSECURED: Notice = Notice::Session { active: false, default_key: false };
 
 pub fn warned(bus: &Bus, words: &str) -> bool {
-    bus.panel.notices.iter().any(|(.., notice)| {
-        matches!(notice, Notice::Log(note) if note.level == Level::Warning && note.text.contains(words))
+    bus.panel.notices.iter().any(|(.., notice)| match notice {
+        Notice::Log(note) => note.level == Level::Warning && note.text.contains(words),
+        _ => false,
     })
 }
 

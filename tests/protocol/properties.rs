@@ -57,14 +57,16 @@ proptest! {
     fn frames_come_out_however_the_reads_are_cut(
         frames in frames(), read_size in 1..=256usize, listener in any::<Option<u8>>(),
     ) {
-        let stream: Vec<u8> =
-            frames.iter().flat_map(|(marks, frame)| [vec![0xFF; *marks], frame.clone()].concat()).collect();
+        let marked = |(marks, frame): &(usize, Vec<u8>)| [&vec![0xFF; *marks], &frame[..]].concat();
+        let stream: Vec<u8> = frames.iter().flat_map(marked).collect();
         let sent = frames.into_iter().map(|(_, frame)| frame).collect();
         prop_assert_eq!(deframe(&stream, read_size, listener), (sent, 0));
     }
 
     #[test]
-    fn every_byte_but_a_mark_is_in_a_frame_or_counted(stream in bytes(1_800), read_size in 1..=256usize) {
+    fn every_byte_but_a_mark_is_in_a_frame_or_counted(
+        stream in bytes(1_800), read_size in 1..=256usize,
+    ) {
         let (frames, rest) = deframe(&stream, read_size, None);
         let accounted = frames.concat().len() + rest;
         let marks = stream.iter().filter(|byte| **byte == 0xFF).count();
@@ -73,10 +75,12 @@ proptest! {
 
     #[test]
     fn a_frame_inside_another_never_comes_out(
-        before in bytes(40), after in bytes(40), is_damaged in any::<bool>(), read_size in 1..64usize,
+        before in bytes(40), after in bytes(40), is_damaged in any::<bool>(),
+        read_size in 1..64usize,
     ) {
         let inner = clear_frame(0, 0, crate::samples::UNLOCK);
-        let mut outer = clear_frame(1, 1, &[vec![0x80], before, vec![0xFF], inner.clone(), after].concat());
+        let payload = [vec![0x80], before, vec![0xFF], inner.clone(), after].concat();
+        let mut outer = clear_frame(1, 1, &payload);
         *outer.last_mut().unwrap() ^= u8::from(is_damaged);
         prop_assert!(!deframe(&outer, read_size, Some(0)).0.contains(&inner));
     }
@@ -122,11 +126,13 @@ proptest! {
     ) {
         let handshake = Handshake::new(&key(0), rnd_a, rnd_b);
         let (mut sealer, mut opener) = (handshake.session(), handshake.session());
-        let (mut chain, mut sealed, mut opened) = (Chain::new(&key(0), rnd_a, rnd_b), vec![], vec![]);
+        let mut chain = Chain::new(&key(0), rnd_a, rnd_b);
+        let (mut sealed, mut opened) = (Vec::new(), Vec::new());
         for (data, is_reply) in messages.iter().zip([false, true].into_iter().cycle()) {
             let header = Header { is_reply, marked: false, ..Header::command(0, 1) };
             sealer.seal(&mut sealed, header, &Message::raw(0x80, data));
-            prop_assert_eq!(&sealed, &chain.seal(u8::from(is_reply) << 7, 1, &[&[0x80], &data[..]].concat()));
+            let message = [&[0x80], &data[..]].concat();
+            prop_assert_eq!(&sealed, &chain.seal(u8::from(is_reply) << 7, 1, &message));
             prop_assert_eq!(sealed.len(), sealed_len(data.len()));
             prop_assert_eq!(opener.open(&Frame::parse(&sealed).unwrap(), &mut opened), Ok(()));
             prop_assert_eq!(&opened, data);
@@ -160,7 +166,10 @@ proptest! {
             let fragment = splitter.cut(&message, room).to_vec();
             prop_assert!(fragment.len() <= room);
             let joined = match style {
-                Style::Legacy => joiner.add_legacy(is_first.then_some(0xA4), &fragment, splitter.sets_multi_bit()),
+                Style::Legacy => {
+                    let more = splitter.sets_multi_bit();
+                    joiner.add_legacy(is_first.then_some(0xA4), &fragment, more)
+                }
                 Style::Bio if is_first => joiner.begin_bio(0xA4, &fragment),
                 _ => joiner.add_headed(0xA4, &fragment, true),
             };

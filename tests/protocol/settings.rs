@@ -1,6 +1,7 @@
 //! Settings that no other topic covers, each changed while the bus runs.
 
-use doorbus::link::{Failure, Refusal, Settings};
+use doorbus::link::{Failure, Notice, Refusal, Settings};
+use doorbus::secure::Key;
 
 use crate::samples::*;
 use crate::sim::*;
@@ -186,4 +187,50 @@ fn extreme_times_neither_overflow_nor_spin() {
         bus.run(secs(20));
         assert_eq!(bus.outcome(tag), None);
     }
+}
+
+#[test]
+fn a_failed_connection_is_reported_once_when_asked() {
+    for reports in [false, true] {
+        let mut bus = Setup::SECURE.with(|s| s.report_failed_connects = reports).build();
+        bus.devices[0].key = Some(key(9));
+        bus.start();
+        bus.run(secs(10));
+        let outages = bus.panel.news(0).into_iter().filter(|news| *news == Notice::Online(false));
+        assert_eq!(outages.count(), usize::from(reports));
+    }
+}
+
+#[test]
+fn a_quiet_key_change_is_no_outage() {
+    let mut bus = changed(|settings| settings.quiet_handshakes = true);
+    assert_eq!(bus.command(0, &keyset(&key(7))), Ok(()));
+    assert_eq!(bus.command(0, UNLOCK), Ok(()));
+    assert!(!bus.panel.news(0).contains(&Notice::Online(false)));
+}
+
+#[test]
+fn unchecked_keys_admit_zeros_but_never_plaintext_under_enforced_security() {
+    let setup = Setup::SECURE
+        .with(|s| (s.security.unchecked_keys, s.security.allow_weak_keys) = (true, true));
+    assert_eq!(setup.online().command(0, &keyset(&Key::new(&[0; 16]))), Ok(()));
+
+    let mut bus = setup.build();
+    bus.panel.configs[0].key = None;
+    (bus.devices[0].key, bus.devices[0].settings) = (None, Settings::OPPORTUNISTIC);
+    bus.start();
+    bus.report(0, CARD);
+    bus.run(secs(5));
+    assert!(!bus.is_online(0) && bus.panel.heard().is_empty());
+}
+
+/// The poll that wakes an odd reader may bring out a card before there is any session.
+#[test]
+fn a_panel_that_enforces_security_without_a_key_delivers_nothing() {
+    let mut bus = Setup::SECURE.with(|settings| settings.security.unchecked_keys = true).build();
+    bus.panel.configs[0].key = None;
+    let mut reader = ScriptedReader::facing(&mut bus);
+    while reader.hear(&mut bus).message != POLL {}
+    reader.reply(&mut bus, CARD);
+    assert!(bus.panel.heard().is_empty());
 }

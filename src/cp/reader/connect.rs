@@ -201,10 +201,10 @@ impl<P: Payload> Reader<P> {
 
     fn handle_woken(&mut self, out: &mut Outlet<P>, frame: &Frame) {
         self.contact.was_woken = true;
+        let stays_clear = !self.keys.has_key() && !self.settings.security.require_secure;
         match frame.code {
             reply::ACK | reply::NAK => {}
-            // Without a key the link will be no better than it is now.
-            _ if !self.keys.has_key() => _ = self.pass_on(out, frame, false),
+            _ if stays_clear => _ = self.pass_on(out, frame, false),
             // Starting over leaves the report unconfirmed, so the reader knows it was lost.
             _ => self.sqn = 0,
         }
