@@ -32,8 +32,9 @@
 /// For `security`: go on without Secure Channel where it cannot be had. A PD then obeys plaintext.
 #define OSDP_EXT_ALLOW_PLAINTEXT 1
 
-/// For `security`: a CP enrols the reader over the default key; a PD is in install mode. It ends with
-/// success or after `install_limit_ms`. A listener learns the new key, so use a short, direct cable.
+/// For `security`: a CP enrols the reader over the default key; a PD is in install mode. A listener
+/// learns the new key, so use a short, direct cable. The bit clears itself after `install_limit_ms`
+/// or with success; a CP that allows plaintext keeps it after a success.
 #define OSDP_EXT_ALLOW_DEFAULT_KEY 2
 
 /// For `security`: a CP allows those two even for a reader that has been secure before.
@@ -188,7 +189,8 @@ enum osdp_ext_event_type {
     /// A message from `osdp_ext_send` is over, and its `data` is yours again: `reason`, `nak_code`
     /// and the message's own fields.
     OSDP_EXT_EVENT_COMPLETED = 2,
-    /// The link is up.
+    /// The link is up. On a PD that means only that a CP talks to it; `osdp_ext_get_link` tells
+    /// whether securely.
     OSDP_EXT_EVENT_ONLINE = 3,
     /// The link is down.
     OSDP_EXT_EVENT_OFFLINE = 4,
@@ -240,8 +242,8 @@ enum osdp_ext_wiegand_format {
     OSDP_EXT_WIEGAND_H10302 = 5,
 } OSDP_INT_ENUM;
 
-/// What a PD's callback answers to a command; or minus a NAK code, to refuse it. For every other
-/// event the answer is ignored.
+/// What a PD's callback answers to a command; or minus a NAK code, to refuse it. Unlike in
+/// `osdp.h`, 0 does not accept. For every other event the answer is ignored.
 enum osdp_ext_answer {
     /// The library refuses it as if there were no callback.
     OSDP_EXT_UNHANDLED = 0,
@@ -591,6 +593,9 @@ struct osdp_ext_wiegand_card {
 extern "C" {
 #endif // __cplusplus
 
+/// A status in words. The string is static.
+OSDP_EXPORT const char *osdp_ext_status_text(enum osdp_ext_status status);
+
 /// Starts a search for the addresses and baud rate of readers, the likely ones first.
 ///
 /// The channel is only borrowed: it is never closed, and no context may use it meanwhile. The
@@ -642,20 +647,23 @@ enum osdp_ext_status osdp_ext_get_link(const osdp_t *ctx,
 
 /// Gives the microseconds until the next refresh is due, at most a second. Sleep for that long or
 /// until the channel has input, whichever comes first, then refresh and ask again; ask again too
-/// after submitting. For `poll`, round up to milliseconds.
+/// after submitting, which from another thread means waking the sleeper. For `poll`, round up to
+/// milliseconds.
 OSDP_EXPORT enum osdp_ext_status osdp_ext_next_refresh(osdp_t *ctx, uint32_t *microseconds);
 
 /// Queues a message for reader `pd` (0 on a PD), in order with those of `osdp.h`. The library cuts it
 /// into fragments and secures it. The struct is copied, but `data` is lent until the one
 /// `OSDP_EXT_EVENT_COMPLETED` that follows success, so `osdp_ext_set_callback` must come first.
+/// A message too long for the peer is accepted, and completes with `OSDP_EXT_REASON_TOO_LONG`.
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_send(osdp_t *ctx,
                                    int pd,
                                    const struct osdp_ext_message *message);
 
 /// Lends the buffer in which a link joins multi-part messages longer than 256 bytes, such as a PIV
-/// certificate. Without one they are refused. It is the library's until it is replaced (NULL takes it
-/// back), the reader is removed or the context is torn down. Each link needs its own.
+/// certificate. It must hold the whole DATA; without one they are refused. It is the library's until
+/// it is replaced (NULL takes it back), the reader is removed or the context is torn down. Each link
+/// needs its own. While a message is being joined, this gives `OSDP_EXT_ERR_BUSY`.
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_lend_buffer(osdp_t *ctx,
                                           int pd,
@@ -718,6 +726,8 @@ enum osdp_ext_status osdp_ext_get_settings(const osdp_t *ctx,
                                            struct osdp_ext_settings *settings);
 
 /// Changes a link's settings, all or none, at any time. A link that the new policy forbids is ended.
+/// Start from `osdp_ext_get_settings`: a struct kept from earlier would turn an enrolment that has
+/// ended on again.
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_set_settings(osdp_t *ctx,
                                            int pd,

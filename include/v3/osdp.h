@@ -742,8 +742,9 @@ OSDP_EXPORT void osdp_pd_teardown(osdp_t *ctx);
 /// Completes the events that have not been sent as flushed. Gives how many, or -1.
 OSDP_EXPORT int osdp_pd_flush_events(osdp_t *ctx);
 
-/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight PDs,
-/// and at least one. On a PD, bit 0 says that any bytes have arrived in the last 8 s.
+/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
+/// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have
+/// arrived in the last 8 s.
 OSDP_EXPORT void osdp_get_status_mask(const osdp_t *ctx, uint8_t *bitmask);
 
 /// As `osdp_get_status_mask`, for the PDs that are in Secure Channel. The default key does not count.

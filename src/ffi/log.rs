@@ -8,6 +8,7 @@ use core::panic::Location;
 
 use super::abi::{self, osdp_log_callback_fn_t, osdp_log_puts_fn_t};
 use super::lock::Lock;
+use super::within::{Place, Within};
 pub use crate::link::Level;
 
 /// Whom a line is about.
@@ -81,11 +82,11 @@ pub fn write(level: Level, text: fmt::Arguments) {
 #[track_caller]
 #[cfg_attr(feature = "silent", inline(always))]
 pub fn write_to(sink: Sink, subject: Subject, level: Level, text: fmt::Arguments) {
-    if cfg!(feature = "silent") {
+    const ANYONE: usize = 1;
+    if cfg!(feature = "silent") || Within::is(Place::Log, ANYONE) {
         return;
     }
-    // A log function that makes a failing call would otherwise be called again, without end.
-    let Some(_writing) = Writing::begin() else { return };
+    let _writing = Within::enter(Place::Log, ANYONE);
     let place = Location::caller();
     let base_name = place.file().bytes().rposition(|byte| matches!(byte, b'/' | b'\\'));
     let base_name = place.file().get(base_name.map_or(0, |slash| slash + 1)..).unwrap_or_default();
@@ -102,35 +103,6 @@ pub fn write_to(sink: Sink, subject: Subject, level: Level, text: fmt::Arguments
         }
         Sink::Callback(at_setup) => abi::logging::deliver(at_setup, callback, &record),
         Sink::Lines { .. } | Sink::Unchosen => {}
-    }
-}
-
-/// This thread is inside the application's log function.
-struct Writing;
-
-impl Writing {
-    fn begin() -> Option<Self> {
-        if Self::mark(true) { None } else { Some(Self) }
-    }
-
-    /// Gives the mark as it was.
-    fn mark(is_writing: bool) -> bool {
-        #[cfg(feature = "std")]
-        {
-            std::thread_local!(static WRITING: core::cell::Cell<bool> = const { core::cell::Cell::new(false) });
-            WRITING.replace(is_writing)
-        }
-        #[cfg(not(feature = "std"))]
-        {
-            static WRITING: Lock<bool> = Lock::new(false);
-            WRITING.with(|mark| core::mem::replace(mark, is_writing))
-        }
-    }
-}
-
-impl Drop for Writing {
-    fn drop(&mut self) {
-        Self::mark(false);
     }
 }
 

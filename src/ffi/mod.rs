@@ -19,6 +19,7 @@ pub mod status;
 pub mod v3;
 #[cfg(not(feature = "abi3"))]
 pub mod v4;
+pub mod within;
 
 // The libosdp ABI that this build exports.
 #[cfg(feature = "abi3")]

@@ -1,5 +1,7 @@
 //! Why a call failed.
 
+use core::ffi::{CStr, c_char};
+
 use super::ctypes::c_enum;
 use crate::link::Refusal;
 
@@ -43,6 +45,35 @@ c_enum! {
         /// A fault inside the library was contained. Please report it.
         OSDP_EXT_ERR_INTERNAL = -17,
     }
+}
+
+/// From `OSDP_EXT_OK` down.
+const TEXTS: [&CStr; 18] = [
+    c"done",
+    c"a bad argument",
+    c"a bad handle",
+    c"no such reader or slot",
+    c"not possible in the present state",
+    c"the peer is not online",
+    c"another operation must finish first",
+    c"too long",
+    c"an unusable key",
+    c"forbidden by the security policy",
+    c"not supported",
+    c"out of memory",
+    c"the random source failed",
+    c"input or output failed",
+    c"no such port or host",
+    c"no permission",
+    c"wrong parity",
+    c"a fault inside the library",
+];
+
+/// A status in words. The string is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn osdp_ext_status_text(status: osdp_ext_status) -> *const c_char {
+    let text = TEXTS.get(status.unsigned_abs() as usize).filter(|_| status <= 0);
+    text.unwrap_or(&c"unknown status").as_ptr()
 }
 
 /// A status for the caller, and words for the log.

@@ -15,7 +15,7 @@ use crate::wire::message::Cursor;
 use crate::wire::records::{LineSettings, PartHeader, StatusKind};
 use crate::wire::{ALWAYS_ACCEPTED, Capabilities, Command, Message};
 
-/// A multi-part command that is being joined.
+/// A multi-part command that is being joined, or a challenge whose answer has not begun.
 #[derive(Clone, Copy)]
 pub struct Incoming {
     progress: Transfer,
@@ -92,7 +92,10 @@ impl<P: Payload> Pd<P> {
         let stalls_at = self.now.after_limit(self.settings.transfer_timeout_ms);
         self.incoming = Some(Incoming { progress, stalls_at });
         if joined.is_done {
-            self.end_incoming(TransferOutcome::Ok);
+            // A challenge and the card's answer are one operation, with one end.
+            if !is_headed_command(joined.code) {
+                self.end_incoming(TransferOutcome::Ok);
+            }
             (self.request.code, self.request.joined) = (joined.code, true);
             self.handle_whole_command();
         } else {
@@ -104,6 +107,12 @@ impl<P: Payload> Pd<P> {
     pub(super) fn abort_incoming(&mut self) {
         self.joiner.reset();
         self.end_incoming(TransferOutcome::Aborted);
+    }
+
+    /// The reply of this kind has begun, and carries on the operation that asked for it.
+    pub(super) fn hand_incoming_over(&mut self, kind: TransferKind) {
+        let is_whole = self.joiner.partial().is_none();
+        self.incoming.take_if(|incoming| is_whole && incoming.progress.kind == kind);
     }
 
     fn end_incoming(&mut self, outcome: TransferOutcome) {
@@ -176,6 +185,9 @@ impl<P: Payload> Pd<P> {
     }
 
     pub(super) fn answer_command(&mut self, record: usize, answer: Answer) {
+        if is_headed_command(self.request.code) && !answer.accepts() {
+            self.abort_incoming();
+        }
         match (self.request.code, answer) {
             (command::KEYSET, _) => self.answer_arrived_key(answer),
             (command::ID, _) if !self.send_inline_reply() => self.send_identity(),

@@ -55,7 +55,7 @@ impl Keys {
         }
         let mut keys =
             Self { own, staged: None, install_until: None, channel: Channel::Closed, entropy };
-        keys.apply_policy(now, &Security::STRICT, policy)?;
+        keys.apply_policy(now, &Security::OPPORTUNISTIC, policy)?;
         Ok(keys)
     }
 
@@ -65,8 +65,9 @@ impl Keys {
         old: &Security,
         new: &Security,
     ) -> Result<(), Refusal> {
-        Refusal::BadKey
-            .unless(!new.require_secure || new.allow_default_key || self.own.is_some())?;
+        // A strict reader whose install mode ends has no key either, and may stay so.
+        let tightens = new.require_secure && !old.require_secure;
+        Refusal::BadKey.unless(!tightens || new.allow_default_key || self.own.is_some())?;
         if !new.allow_default_key {
             // The timer ends it, and any session on the default key with it.
             self.install_until = self.install_until.map(|_| Instant::ZERO);

@@ -187,6 +187,7 @@ impl<P: Payload> Pd<P> {
         };
         let progress = Transfer::new(TransferKind::of_reply(code), object, splitter.total());
         self.fail_stream(Failure::Cancelled);
+        self.hand_incoming_over(progress.kind);
         self.notify(Notice::Transfer(progress, TransferStage::Start));
         self.reports.stream =
             Some(Stream { payload, splitter, progress, stalls_at: Instant::NEVER });

@@ -8,8 +8,10 @@ use super::Style;
 use crate::wire::message::Cursor;
 use crate::wire::records::PartHeader;
 
-/// The longest payload of `osdp.h`, 256 bytes, behind the longest fixed part.
-pub const OWN_BUFFER_LEN: usize = 256 + 6;
+/// The longest payload of `osdp.h`.
+const OWN_PAYLOAD_LEN: usize = 256;
+/// That, behind the longest fixed part.
+pub const OWN_BUFFER_LEN: usize = OWN_PAYLOAD_LEN + 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum JoinError {
@@ -45,6 +47,8 @@ struct Partial {
 pub struct Joiner {
     own: Zeroizing<Vec<u8>>,
     lent: Option<&'static mut [u8]>,
+    /// A reply has no fixed part, so the room for one must not let a longer payload in.
+    longest_reply: usize,
     partial: Option<Partial>,
     whole_len: usize,
 }
@@ -52,13 +56,14 @@ pub struct Joiner {
 impl Default for Joiner {
     fn default() -> Self {
         let own = Zeroizing::new(alloc::vec![0; OWN_BUFFER_LEN]);
-        Self { own, lent: None, partial: None, whole_len: 0 }
+        Self { own, lent: None, longest_reply: OWN_PAYLOAD_LEN, partial: None, whole_len: 0 }
     }
 }
 
 impl Joiner {
     /// Replaces the lent buffer, and drops whatever was being joined.
     pub fn lend(&mut self, buffer: Option<&'static mut [u8]>) {
+        self.longest_reply = buffer.as_deref().map_or(0, <[u8]>::len).max(OWN_PAYLOAD_LEN);
         self.lent = buffer.filter(|buffer| buffer.len() > OWN_BUFFER_LEN);
         self.whole_len = 0;
         self.reset();
@@ -100,6 +105,9 @@ impl Joiner {
         }
         if offset + len > total {
             return Err(JoinError::OutOfOrder);
+        }
+        if !may_be_uncounted && total > self.longest_reply {
+            return Err(JoinError::TooLong);
         }
         let known = known.filter(|known| known.total == total && offset <= known.offset);
         match known {

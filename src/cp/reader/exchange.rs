@@ -314,7 +314,10 @@ impl<P: Payload> Reader<P> {
                 Verdict::Answer
             }
             _ if self.session.is_some() && is_doubted => Verdict::Stray,
-            _ if self.session.is_some() => Verdict::Restart(Failure::BadMac),
+            _ if self.session.is_some() => {
+                self.counters.bad_macs += 1;
+                Verdict::Restart(Failure::BadMac)
+            }
             // A late copy comes once; the true answer comes each time it is asked for.
             _ if exchange.heard_once == Some(frame.fingerprint()) => Verdict::Answer,
             _ if self.may_be_late(out.now, exchange, frame) => Verdict::AskAgain,

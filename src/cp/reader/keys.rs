@@ -95,6 +95,11 @@ impl<P: Payload> KeyRing<P> {
         Ok(())
     }
 
+    /// The policy shows that enrolment has run out, so that asking for it again starts it afresh.
+    pub fn end_overdue_enrolment(&self, now: Instant, policy: &mut Security) {
+        policy.allow_default_key &= now < self.default_key_until;
+    }
+
     pub fn has_key(&self) -> bool {
         self.own.is_some() || self.master.is_some()
     }

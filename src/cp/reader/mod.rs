@@ -204,7 +204,12 @@ impl<P: Payload> Reader<P> {
         if tightens && self.is_enabled() && !self.is_secure() {
             self.wish.get_or_insert(Wish::Reconnect);
         }
+        let renewal_differs = settings.renew_session_ms != self.settings.renew_session_ms;
         self.settings = settings;
+        self.shorten_waits(now);
+        if renewal_differs && self.is_secure() {
+            self.contact.handshake_at = Some(now.after_limit(settings.renew_session_ms));
+        }
         Ok(())
     }
 

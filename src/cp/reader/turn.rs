@@ -83,6 +83,15 @@ impl<P: Payload> Reader<P> {
         self.poll_due_at().min(operation_at).min(self.card_due_at())
     }
 
+    /// A wait that began under other settings lasts no longer than the present ones allow.
+    pub(super) fn shorten_waits(&mut self, now: Instant) {
+        let after = |millis: u32| now + Duration::from_millis(millis);
+        self.pace.poll_at = self.pace.poll_at.min(after(self.settings.poll_interval_ms));
+        if self.is_silent() {
+            self.hold_until = self.hold_until.min(after(self.settings.probe_interval_ms));
+        }
+    }
+
     fn poll_due_at(&self) -> Instant {
         self.pace.poll_at.max(self.file_bars_polls_until())
     }
@@ -154,6 +163,7 @@ impl<P: Payload> Reader<P> {
 
     /// Does what is due that needs no frame.
     fn tend(&mut self, out: &mut Outlet<P>) {
+        self.keys.end_overdue_enrolment(out.now, &mut self.settings.security);
         if self.wish_is_ripe() {
             return self.grant_wish(out);
         }

@@ -8,8 +8,9 @@ use crate::ffi::context::peer::LinkView;
 use crate::ffi::guard::{logged, output};
 use crate::ffi::status::Result;
 
-/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight PDs,
-/// and at least one. On a PD, bit 0 says that any bytes have arrived in the last 8 s.
+/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
+/// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have
+/// arrived in the last 8 s.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, and `bitmask` is NULL or that long.

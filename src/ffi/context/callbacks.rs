@@ -34,6 +34,14 @@ pub struct Callbacks {
     pub ext: Callback<osdp_ext_callback_t>,
 }
 
+#[cfg(feature = "cp")]
+impl Callbacks {
+    /// The application wants replies, but can take only those that `osdp_event` holds.
+    pub fn has_only_plain_events(&self) -> bool {
+        self.event.function.is_some() && self.ext.function.is_none()
+    }
+}
+
 /// All that is needed to tell the application about one link, copied out of the lock.
 #[derive(Clone, Copy)]
 pub struct Audience<'a> {

@@ -9,6 +9,8 @@ pub struct FileState {
     pub ops: Option<FileOps>,
     /// Those whose `open` has been called and whose `close` has not returned.
     pub open: Option<FileOps>,
+    /// A CP's id for the file last opened, of which only the low byte is sent.
+    pub id: core::ffi::c_int,
     /// The transfer under way, or else the last one.
     pub progress: Option<Transfer>,
     pub outcome: Option<TransferOutcome>,

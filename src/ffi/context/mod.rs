@@ -27,6 +27,7 @@ use super::abi::osdp_t;
 use super::lock::Lock;
 use super::log::{self, Sink};
 use super::status::*;
+use super::within::{Place, Within};
 
 const MAGIC: u32 = u32::from_be_bytes(*b"door");
 const BAD_HANDLE: Error = Error::new(OSDP_EXT_ERR_HANDLE, "ctx is NULL or not an OSDP context");
@@ -118,7 +119,12 @@ impl Context {
         }
     }
 
-    /// Does nothing inside another refresh, on this thread or any other.
+    /// For callbacks made outside a refresh. Until it drops, a refresh on this thread does nothing.
+    pub fn begin_calling_back(&self) -> Within {
+        Within::enter(Place::Callback, core::ptr::from_ref(self).addr())
+    }
+
+    /// Does nothing inside a callback, nor while another thread refreshes.
     pub fn refresh(&self) {
         struct Done<'a>(&'a AtomicBool);
         impl Drop for Done<'_> {
@@ -126,7 +132,8 @@ impl Context {
                 self.0.store(false, Ordering::Release);
             }
         }
-        if self.is_closing() || self.refreshing.swap(true, Ordering::Acquire) {
+        let is_in_callback = Within::is(Place::Callback, core::ptr::from_ref(self).addr());
+        if self.is_closing() || is_in_callback || self.refreshing.swap(true, Ordering::Acquire) {
             return;
         }
         let _done = Done(&self.refreshing);

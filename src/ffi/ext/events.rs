@@ -111,7 +111,8 @@ c_enum! {
         /// A message from `osdp_ext_send` is over, and its `data` is yours again: `reason`, `nak_code`
         /// and the message's own fields.
         OSDP_EXT_EVENT_COMPLETED = 2,
-        /// The link is up.
+        /// The link is up. On a PD that means only that a CP talks to it; `osdp_ext_get_link` tells
+        /// whether securely.
         OSDP_EXT_EVENT_ONLINE = 3,
         /// The link is down.
         OSDP_EXT_EVENT_OFFLINE = 4,
@@ -129,8 +130,8 @@ c_enum! {
 }
 
 c_enum! {
-    /// What a PD's callback answers to a command; or minus a NAK code, to refuse it. For every other
-    /// event the answer is ignored.
+    /// What a PD's callback answers to a command; or minus a NAK code, to refuse it. Unlike in
+    /// `osdp.h`, 0 does not accept. For every other event the answer is ignored.
     pub enum osdp_ext_answer {
         /// The library refuses it as if there were no callback.
         OSDP_EXT_UNHANDLED = 0,

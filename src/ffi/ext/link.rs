@@ -116,7 +116,8 @@ fn describe(state: &mut dyn State, pd: c_int) -> Result<osdp_ext_link> {
 
 /// Gives the microseconds until the next refresh is due, at most a second. Sleep for that long or
 /// until the channel has input, whichever comes first, then refresh and ask again; ask again too
-/// after submitting. For `poll`, round up to milliseconds.
+/// after submitting, which from another thread means waking the sleeper. For `poll`, round up to
+/// milliseconds.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, and `microseconds` is NULL or writable.

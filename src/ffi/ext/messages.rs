@@ -160,6 +160,7 @@ const MALFORMED: Error = Error::argument("data does not have the layout of its c
 /// Queues a message for reader `pd` (0 on a PD), in order with those of `osdp.h`. The library cuts it
 /// into fragments and secures it. The struct is copied, but `data` is lent until the one
 /// `OSDP_EXT_EVENT_COMPLETED` that follows success, so `osdp_ext_set_callback` must come first.
+/// A message too long for the peer is accepted, and completes with `OSDP_EXT_REASON_TOO_LONG`.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, and `message` is NULL or as described.
@@ -210,8 +211,9 @@ fn check(state: &mut dyn State, pd: c_int, unknown_flags: u32) -> Result<()> {
 }
 
 /// Lends the buffer in which a link joins multi-part messages longer than 256 bytes, such as a PIV
-/// certificate. Without one they are refused. It is the library's until it is replaced (NULL takes it
-/// back), the reader is removed or the context is torn down. Each link needs its own.
+/// certificate. It must hold the whole DATA; without one they are refused. It is the library's until
+/// it is replaced (NULL takes it back), the reader is removed or the context is torn down. Each link
+/// needs its own. While a message is being joined, this gives `OSDP_EXT_ERR_BUSY`.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, and `buffer` is NULL or holds `size` bytes for that long.

@@ -14,8 +14,9 @@ use crate::link::{AuthForm, IdleGap, Security, Settings};
 
 /// For `security`: go on without Secure Channel where it cannot be had. A PD then obeys plaintext.
 pub const OSDP_EXT_ALLOW_PLAINTEXT: u32 = 0x01;
-/// For `security`: a CP enrols the reader over the default key; a PD is in install mode. It ends with
-/// success or after `install_limit_ms`. A listener learns the new key, so use a short, direct cable.
+/// For `security`: a CP enrols the reader over the default key; a PD is in install mode. A listener
+/// learns the new key, so use a short, direct cable. The bit clears itself after `install_limit_ms`
+/// or with success; a CP that allows plaintext keeps it after a success.
 pub const OSDP_EXT_ALLOW_DEFAULT_KEY: u32 = 0x02;
 /// For `security`: a CP allows those two even for a reader that has been secure before.
 pub const OSDP_EXT_ALLOW_DOWNGRADE: u32 = 0x04;
@@ -268,6 +269,8 @@ pub unsafe extern "C" fn osdp_ext_get_settings(
 }
 
 /// Changes a link's settings, all or none, at any time. A link that the new policy forbids is ended.
+/// Start from `osdp_ext_get_settings`: a struct kept from earlier would turn an enrolment that has
+/// ended on again.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, and `settings` is NULL or as long as its size field says.

@@ -34,6 +34,8 @@ struct Bus {
     /// The speed that the driver is taken to be at.
     baud: u32,
     driver_has_failed: bool,
+    /// The answer to the last frame was too long for the application's only callback.
+    answer_is_lost: bool,
 }
 
 struct Slot {
@@ -116,6 +118,7 @@ impl Panel {
                 addressed: None,
                 baud,
                 driver_has_failed: false,
+                answer_is_lost: false,
             });
             self.buses.len() - 1
         });
@@ -206,7 +209,7 @@ impl State for Panel {
     }
 
     fn link_count(&self) -> usize {
-        self.slots.len()
+        self.slots.iter().rposition(Option::is_some).map_or(0, |last| last + 1)
     }
 
     fn peer(&mut self, pd: c_int) -> Result<&mut Peer> {
@@ -255,15 +258,18 @@ pub fn submit_file(
         reader.check_no_operation()?;
         let file = &mut panel.peer(pd)?.file;
         Refusal::Busy.unless(file.open.is_none())?;
-        file.open = file.ops;
+        (file.open, file.id) = (file.ops, id);
         file.open.ok_or(Error::state("no file operations are registered"))
     })?;
+    let _calling = context.begin_calling_back();
     let Some(size) = ops.open(id, 0) else {
         panel.with(|panel| panel.peer(pd).map(|peer| peer.file.open = None))?;
         return Err(Error::new(OSDP_EXT_ERR_IO, "the file's open failed"));
     };
     let (now, file_type) = (clock::now(), id as u8);
     let submitted = panel.with(|panel| {
+        // After a teardown from inside `open`, it would complete inside its own submit.
+        context.ensure_open()?;
         panel.submit(now, pd, Item::Lent(lend(link::Role::File { file_type, size })))?;
         let file = &mut panel.peer(pd)?.file;
         (file.progress, file.outcome) =
@@ -282,8 +288,8 @@ pub fn flush(context: &Context, pd: c_int) -> Result<usize> {
         let command = panel.reader_mut(pd).ok()?.take_flushed()?;
         Some((panel.audience(context, pd as usize), command))
     };
-    // No more than that: a completion may submit and flush again.
-    for (audience, command) in core::iter::from_fn(|| panel.with(next)).take(count) {
+    let _calling = context.begin_calling_back();
+    while let Some((audience, command)) = panel.with(next) {
         complete(&audience, command, Err(link::Failure::Flushed), None);
     }
     Ok(count)

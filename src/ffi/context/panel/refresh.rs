@@ -1,16 +1,17 @@
 //! One tick of a CP, and its teardown. Each step is decided under the lock and done outside it.
 
-use super::{Command, Panel, complete};
+use super::{Bus, Command, Panel, complete};
 use crate::cp::Event;
 use crate::ffi::abi;
 use crate::ffi::channel::Channel;
 use crate::ffi::clock;
+use crate::ffi::common::to_panel::raise;
 use crate::ffi::context::callbacks::Audience;
 use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, State, files};
 use crate::ffi::ext::events::{OSDP_EXT_EVENT_REMOVED, OSDP_EXT_EVENT_SPEED};
 use crate::ffi::lock::Lock;
-use crate::link::{Note, Notice, Outcome};
+use crate::link::{Failure, Note, Notice, Outcome};
 use crate::time::Instant;
 use crate::wire::deframer::READ_SIZE;
 
@@ -140,13 +141,20 @@ impl Tick<'_> {
 
 /// To `osdp.h`'s callback if its struct can hold the reply, else to `osdp_ext.h`'s.
 fn deliver_reply(audience: &Audience, code: u8, data: &[u8]) {
-    if abi::panel::deliver_reply(audience, code, data) {
+    if raise(audience, |event| abi::panel::write_reply(event, code, data)) {
         return;
     }
     audience.tell_message(code, data);
-    if audience.callbacks.ext.function.is_none() {
-        audience.log(Note::info("no callback can take this reply; see osdp_ext.h").with_code(code));
+    if audience.callbacks.has_only_plain_events() {
+        let why = "dropped a reply that osdp.h's event cannot hold; see osdp_ext.h";
+        audience.log(Note::warning(why).with_code(code));
     }
+}
+
+/// A command whose answer the application cannot be given has not succeeded.
+fn unless_lost(outcome: Outcome, answer_is_lost: &mut bool) -> Outcome {
+    outcome
+        .and_then(|()| if core::mem::take(answer_is_lost) { Err(Failure::TooLong) } else { Ok(()) })
 }
 
 impl Panel {
@@ -163,18 +171,23 @@ impl Panel {
         parcel: &mut Parcel,
         may_send: bool,
     ) -> Option<(usize, Step)> {
-        let (reader, step) = match self.buses[bus].core.poll_event() {
+        let Bus { core, answer_is_lost, .. } = &mut self.buses[bus];
+        let (reader, step) = match core.poll_event() {
             None if may_send => return self.next_frame(bus, parcel),
             None => return None,
             Some(Event::Reply { reader, code, data, answers_command }) => {
                 parcel.hold(data);
-                let core = &mut self.buses[bus].core;
+                *answer_is_lost = answers_command
+                    && self.callbacks.has_only_plain_events()
+                    && abi::panel::write_reply(&mut Default::default(), code, data).is_none();
                 let is_first = abi::panel::COMPLETES_FIRST && answers_command;
                 let completion = if is_first { core.take_answered() } else { None };
+                let completion = completion
+                    .map(|(command, outcome)| (command, unless_lost(outcome, answer_is_lost)));
                 (reader, Step::Reply { code, completion })
             }
             Some(Event::Completed { reader, payload, outcome }) => {
-                (reader, Step::Completed(payload, outcome))
+                (reader, Step::Completed(payload, unless_lost(outcome, answer_is_lost)))
             }
             Some(Event::Notice { reader, notice }) => (reader, Step::Notice(notice)),
             Some(Event::ReadFile { reader, offset, len }) => {
@@ -205,7 +218,7 @@ impl Panel {
             slot.peer.tap.sent(transmit.bytes);
         }
         parcel.hold(transmit.bytes);
-        bus.addressed = Some((pd, slot.channel));
+        (bus.addressed, bus.answer_is_lost) = (Some((pd, slot.channel)), false);
         let new_baud =
             Some(transmit.baud).filter(|baud| core::mem::replace(&mut bus.baud, *baud) != *baud);
         Some((

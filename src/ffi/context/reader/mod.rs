@@ -98,8 +98,8 @@ pub fn flush(context: &Context) -> Result<usize> {
     let device = context.device()?;
     let count = device.with(|device| device.core.flush());
     let next = |device: &mut Device| Some((device.audience(context), device.core.take_flushed()?));
-    // No more than that: a completion may submit and flush again.
-    for (audience, report) in core::iter::from_fn(|| device.with(next)).take(count) {
+    let _calling = context.begin_calling_back();
+    while let Some((audience, report)) = device.with(next) {
         complete(device, &audience, report, Err(Failure::Flushed));
     }
     Ok(count)

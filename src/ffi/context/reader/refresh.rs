@@ -144,7 +144,7 @@ impl Tick<'_> {
             refusal @ (-255..=-7 | -3 | -2) => Answer::Refuse(-refusal as u8),
             ..=-1 => Answer::Refuse(nak::RECORD),
             // It asks for nothing but patience.
-            _ if code == command::KEEPACTIVE => Answer::Accept,
+            _ if code == command::KEEPACTIVE => return self.answer(Answer::Accept),
             _ => Answer::Refuse(unhandled),
         });
     }

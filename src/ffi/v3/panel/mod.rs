@@ -18,9 +18,9 @@ use crate::wire::codes::reply;
 /// A command's notification and completion are delivered ahead of its reply.
 pub const COMPLETES_FIRST: bool = true;
 
-/// False if there is no event callback, or its struct cannot hold the reply.
-pub fn deliver_reply(audience: &Audience, code: u8, data: &[u8]) -> bool {
-    raise(audience, |event| event_in::write(event, &Reply::parse(code, data).ok()?))
+/// Fills a zeroed `event`. `None` if it cannot hold the reply.
+pub fn write_reply(event: &mut osdp_event, code: u8, data: &[u8]) -> Option<()> {
+    event_in::write(event, &Reply::parse(code, data).ok()?)
 }
 
 pub fn deliver_notice(audience: &Audience, notice: &Notice) {

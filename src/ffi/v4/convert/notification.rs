@@ -92,7 +92,7 @@ fn card_status(status: CardStatus) -> (osdp_trs_session_status_e, osdp_trs_fail_
         CardStatus::Failed(Failure::Nak(code)) => {
             (OSDP_TRS_SESSION_FAILED, OSDP_TRS_FAIL_NAK, code)
         }
-        CardStatus::Failed(Failure::Busy) => failed(OSDP_TRS_FAIL_NO_REPLY),
+        CardStatus::Failed(Failure::Busy | Failure::Timeout) => failed(OSDP_TRS_FAIL_NO_REPLY),
         CardStatus::Failed(Failure::Expired) => failed(OSDP_TRS_FAIL_IDLE),
         CardStatus::Failed(_) => failed(OSDP_TRS_FAIL_LINK_DOWN),
     }

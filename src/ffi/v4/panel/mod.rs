@@ -8,8 +8,9 @@ pub use setup::newcomer;
 use super::convert::{command_out, event_in, notification};
 use super::*;
 use crate::ffi::common::to_panel::{hand_back, raise};
+use crate::ffi::context::State;
 use crate::ffi::context::callbacks::Audience;
-use crate::link::{Notice, Outcome, Payload, Role, Settings};
+use crate::link::{Notice, Outcome, Payload, Role, Settings, Transfer, TransferKind};
 use crate::wire::codes::command;
 use crate::wire::{Command, Message, Reply};
 
@@ -40,9 +41,9 @@ impl Payload for LentCommand {
     }
 }
 
-/// False if there is no event callback, or its struct cannot hold the reply.
-pub fn deliver_reply(audience: &Audience, code: u8, data: &[u8]) -> bool {
-    raise(audience, |event| event_in::write(event, &Reply::parse(code, data).ok()?))
+/// Fills a zeroed `event`. `None` if it cannot hold the reply.
+pub fn write_reply(event: &mut osdp_event, code: u8, data: &[u8]) -> Option<()> {
+    event_in::write(event, &Reply::parse(code, data).ok()?)
 }
 
 pub fn deliver_notice(audience: &Audience, notice: &Notice) {
@@ -50,7 +51,13 @@ pub fn deliver_notice(audience: &Audience, notice: &Notice) {
         raise(audience, |event| {
             event.r#type = OSDP_EVENT_NOTIFICATION;
             // SAFETY: the event is zeroed, and zeros are a valid notification.
-            notification::write(unsafe { &mut event.body.notif }, notice)
+            let out = unsafe { &mut event.body.notif };
+            notification::write(out, notice)?;
+            if let Notice::Transfer(Transfer { kind: TransferKind::File, .. }, _) = notice {
+                let id = |state: &mut dyn State| Some(state.peer(audience.pd).ok()?.file.id);
+                out.body.mp.object_id = audience.context.with(id)?;
+            }
+            Some(())
         });
     }
 }

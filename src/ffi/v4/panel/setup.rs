@@ -51,7 +51,7 @@ pub unsafe extern "C" fn osdp_cp_add_pd(
     // SAFETY: the caller's promise.
     zero_or_minus_one("osdp_cp_add_pd", || unsafe {
         let context = Handle::new(ctx)?;
-        context.ensure_unsealed()?;
+        context.panel().and(context.ensure_unsealed())?;
         roster::add(&context, num_pd, info)
     })
 }
@@ -105,8 +105,8 @@ pub unsafe extern "C" fn osdp_cp_set_command_completion_callback(
 unsafe fn configure(ctx: *mut osdp_t, change: impl FnOnce(&mut Panel)) -> Result<()> {
     // SAFETY: the caller's promise.
     let context = unsafe { Handle::new(ctx) }?;
-    context.ensure_unsealed()?;
-    context.panel().map(|panel| panel.with(change))
+    let panel = context.panel()?;
+    context.ensure_unsealed().map(|()| panel.with(change))
 }
 
 /// Sets or clears a PD's flags, all or none: `OSDP_FLAG_IGN_UNSOLICITED`,

@@ -109,8 +109,9 @@ unsafe fn configure(
 ) -> Result<()> {
     // SAFETY: the caller's promise.
     let context = unsafe { Handle::new(ctx) }?;
+    let device = context.device()?;
     context.ensure_unsealed()?;
-    context.device()?.with(change)
+    device.with(change)
 }
 
 /// Queues an event for the CP's next poll, in any state of the link. Submitted from inside the
