@@ -10,6 +10,6 @@ TEST_TARGETS += test-package
 APT_PACKAGES += pkg-config
 
 .PHONY: test-package
-test-package: examples generate $(OLDEST_CMAKE)/ready $(LIBOSDP4_SRC)/ready
+test-package: examples lib3 generate $(OLDEST_CMAKE)/ready $(LIBOSDP4_SRC)/ready
 	PATH="$(CURDIR)/$(VENV)/bin:$$PATH" PROFILE=$(PROFILE) LIBOSDP4_SRC=$(LIBOSDP4_SRC) \
 		$(VENV)/bin/pytest -q tests/package $(PYTEST_ARGS)

@@ -39,6 +39,9 @@ test-armhf: generate $(VENV)/ready
 			tests/package/consumer/$$program -L$(ARMHF_STAGE)/lib -losdp -lstdc++ -o $(CROSS)/program && \
 		$(ARMHF_RUN) $(CROSS)/program || exit; \
 	done
+	arm-linux-gnueabihf-gcc $(C_TEST_FLAGS) -I$(ARMHF_STAGE)/include/libosdp $(C_PORTABLE_TESTS) \
+		-L$(ARMHF_STAGE)/lib -losdp -pthread -o $(CROSS)/api
+	$(ARMHF_RUN) $(CROSS)/api
 	$(call check_layout,arm-linux-gnueabihf-gcc,$(call cross_rustc,armv7-unknown-linux-gnueabihf,quick))
 
 firmware: $(VENV)/ready

@@ -14,6 +14,8 @@ pub mod ext;
 pub mod guard;
 pub mod lock;
 pub mod log;
+#[cfg(feature = "no-backtrace")]
+mod no_backtrace;
 pub mod status;
 #[cfg(feature = "abi3")]
 pub mod v3;

@@ -73,6 +73,11 @@ def test_shared_library_is_small_and_needs_only_the_c_library(prefix):
         assert re.match(r"(libc|libgcc_s|libm|libpthread|libdl|librt)\.so|ld-linux", name)
 
 
+def test_static_library_leaves_the_programs_stack_walker_alone(prefix):
+    defined = run("nm", "--defined-only", "--extern-only", prefix / "lib/libosdpstatic.a").split()
+    assert "osdp_cp_setup" in defined and "_Unwind_Backtrace" not in defined
+
+
 def test_exports_are_exactly_what_the_headers_declare(prefix, tmp_path):
     (tmp_path / "all.c").write_text("#include <libosdp/ccid.h>\n")
     declared = prototypes(tmp_path / "all.c", f"-I{prefix}/include")
