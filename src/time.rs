@@ -54,7 +54,23 @@ impl Duration {
 
     /// How long `bytes` take on a serial line, at ten bit times each, rounded up.
     pub fn on_wire(bytes: usize, baud: u32) -> Self {
-        Self((bytes as u64).saturating_mul(10_000_000).div_ceil(u64::from(baud.max(1))))
+        ByteTime::at(baud).of(bytes)
+    }
+}
+
+/// The ten bit times of a byte on a serial line, in 2^-32 microseconds: a frame's time then needs
+/// no division, which is slow on small processors.
+#[derive(Clone, Copy, Debug)]
+pub struct ByteTime(u64);
+
+impl ByteTime {
+    pub fn at(baud: u32) -> Self {
+        Self((10_000_000 << 32) / u64::from(baud.max(1)))
+    }
+
+    /// How long `bytes` take, rounded up.
+    pub fn of(self, bytes: usize) -> Duration {
+        Duration((bytes as u64).saturating_mul(self.0).div_ceil(1 << 32))
     }
 }
 

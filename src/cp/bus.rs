@@ -167,20 +167,18 @@ impl<P: Payload> Cp<P> {
                 return false;
             }
         }
-        let Some(index) = self.schedule.pick(now, &self.readers) else {
+        self.give_turn()
+    }
+
+    #[inline(never)]
+    fn give_turn(&mut self) -> bool {
+        let Some(index) = self.schedule.pick(self.outlet.now, &self.readers) else {
             self.phase = Phase::default();
             return false;
         };
         self.forget_taken_alternate(index);
-        let fragment_limit = |readers: &super::Readers<P>| {
-            let mut others = readers.iter().enumerate().filter(|(other, _)| *other != index);
-            let is_shared = others
-                .any(|(_, reader)| reader.as_ref().is_some_and(|reader| reader.is_answering()));
-            let share = (self.line.baud() / 10_000 * FRAGMENT_TIME_MS) as usize;
-            if is_shared { share.max(ALWAYS_ACCEPTED) } else { MAX_FRAME }
-        };
         let has_file = self.readers[index].as_ref().is_some_and(|reader| reader.is_sending_file());
-        let fragment_limit = if has_file { fragment_limit(&self.readers) } else { 0 };
+        let fragment_limit = if has_file { self.fragment_limit(index) } else { 0 };
         let Some(reader) = &mut self.readers[index] else { return true };
         self.outlet.reader = index;
         let turn = reader.take_turn(&mut self.outlet, fragment_limit);
@@ -191,6 +189,17 @@ impl<P: Payload> Cp<P> {
             self.begin(turn);
         }
         true
+    }
+
+    /// The longest file frame for reader `index` that its neighbours can bear.
+    fn fragment_limit(&self, index: usize) -> usize {
+        let share = (self.line.baud() / 10_000 * FRAGMENT_TIME_MS) as usize;
+        let others = self.readers.iter().enumerate().filter(|(other, _)| *other != index);
+        others
+            .filter_map(|(_, reader)| reader.as_ref().filter(|reader| reader.is_answering()))
+            .map(|neighbour| neighbour.peer_limit().overheard_frame().min(share))
+            .fold(MAX_FRAME, usize::min)
+            .max(ALWAYS_ACCEPTED)
     }
 
     /// A reader is not looked for at an address that is its neighbour's.
@@ -275,8 +284,9 @@ impl<P: Payload> Cp<P> {
     }
 
     /// Handles the next piece of input, if there is one.
+    #[inline(never)]
     pub(super) fn receive_piece(&mut self) -> bool {
-        let (now, baud) = (self.outlet.now, self.line.baud());
+        let (now, speed) = (self.outlet.now, self.line.byte_time());
         let is_awaiting = matches!(self.phase, Phase::Awaiting { .. });
         let Some(piece) = self.line.deframer.next_piece() else { return false };
         let Some(Some(reader)) = self.readers.get_mut(self.current) else { return true };
@@ -290,8 +300,7 @@ impl<P: Payload> Cp<P> {
             }
             Piece::Frame(frame) => {
                 let began_at = Instant::from_micros(
-                    now.as_micros()
-                        .saturating_sub(Duration::on_wire(frame.bytes.len(), baud).as_micros()),
+                    now.as_micros().saturating_sub(speed.of(frame.bytes.len()).as_micros()),
                 );
                 if !(is_awaiting && reader.expects(frame.header.address)) {
                     let address = frame.header.address;

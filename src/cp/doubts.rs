@@ -9,7 +9,9 @@ use crate::time::{Duration, Instant};
 /// Longer than any link stays up without hearing its reader.
 const MEMORY: Duration = Duration::from_secs(10);
 
+/// Packed, since every reader has six.
 #[derive(Clone, Copy, Default)]
+#[repr(Rust, packed)]
 struct Doubt {
     fingerprint: u64,
     sqn: u8,
@@ -67,6 +69,6 @@ impl Doubts {
 
     fn any(&self, now: Instant, matches: impl Fn(&Doubt) -> bool) -> bool {
         now < self.all_end_at
-            && self.entries.iter().any(|doubt| now < doubt.until && matches(doubt))
+            && self.entries.iter().any(|doubt| now < { doubt.until } && matches(doubt))
     }
 }

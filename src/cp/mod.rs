@@ -162,7 +162,8 @@ impl<P: Payload> Cp<P> {
     pub fn poll_event(&mut self) -> Option<Event<'_, P>> {
         // Only a quiet queue lets the bus move on, so the queue stays short and DATA stays put.
         while self.outlet.is_empty() {
-            let moved = self.receive_piece() || (self.settled && self.advance());
+            let moved = (self.line.deframer.has_input() && self.receive_piece())
+                || (self.settled && self.advance());
             if !moved {
                 self.settled = false;
                 return None;

@@ -6,6 +6,7 @@ use crate::entropy::Entropy;
 use crate::time::Instant;
 
 #[cfg(all(feature = "std", unix))]
+#[inline]
 pub fn now() -> Instant {
     let mut time = core::mem::MaybeUninit::<libc::timespec>::zeroed();
     // SAFETY: `time` is writable, and valid even if the call were to fail.

@@ -17,6 +17,7 @@ pub mod log;
 #[cfg(feature = "no-backtrace")]
 mod no_backtrace;
 pub mod status;
+pub mod threads;
 #[cfg(feature = "abi3")]
 pub mod v3;
 #[cfg(not(feature = "abi3"))]

@@ -1,7 +1,7 @@
 //! The receiving side of the line, and when it is free to send on.
 
 use super::{IdleGap, Settings};
-use crate::time::{Duration, Instant};
+use crate::time::{ByteTime, Duration, Instant};
 use crate::wire::Deframer;
 
 /// Ticks further apart than this are slow: 5 ms, and what a sleep of 5 ms overshoots.
@@ -12,6 +12,7 @@ const SLOW_TICK_MEMORY: Duration = Duration::from_millis(100);
 pub struct Line {
     pub deframer: Deframer,
     baud: u32,
+    byte_time: ByteTime,
     gap: Duration,
     idle_gap: IdleGap,
     frame_silence: Duration,
@@ -29,6 +30,7 @@ impl Line {
         let mut line = Self {
             deframer: Deframer::new(),
             baud,
+            byte_time: ByteTime::at(baud),
             gap: Duration::ZERO,
             idle_gap: IdleGap::Auto,
             frame_silence: Duration::ZERO,
@@ -53,12 +55,16 @@ impl Line {
     }
 
     pub fn set_baud(&mut self, baud: u32) {
-        self.baud = baud;
+        (self.baud, self.byte_time) = (baud, ByteTime::at(baud));
         self.gap = self.wire_time(2);
     }
 
     pub fn wire_time(&self, bytes: usize) -> Duration {
-        Duration::on_wire(bytes, self.baud)
+        self.byte_time.of(bytes)
+    }
+
+    pub fn byte_time(&self) -> ByteTime {
+        self.byte_time
     }
 
     /// The silence after which every device on the bus has dropped an unfinished frame.
@@ -71,6 +77,7 @@ impl Line {
     }
 
     /// Says how many of `bytes` were taken.
+    #[inline]
     pub fn handle_bytes(&mut self, now: Instant, bytes: &[u8]) -> usize {
         let was_mid_frame = self.deframer.holds_bytes();
         let taken = self.deframer.push(bytes);
@@ -114,11 +121,13 @@ impl Line {
     }
 
     /// Drops an unfinished frame that has gone silent, and says how many bytes it had.
+    #[inline]
     pub fn expire(&mut self, now: Instant) -> usize {
         if now >= self.expires_at() { self.deframer.clear() } else { 0 }
     }
 
     /// When the idle gap after the last byte heard is over.
+    #[inline]
     pub fn gap_ends_at(&self) -> Instant {
         let keep = match self.idle_gap {
             IdleGap::Auto => self.checked_at.is_none_or(|at| at >= self.slow_until),

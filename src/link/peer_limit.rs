@@ -18,6 +18,12 @@ impl PeerLimit {
         self.frame(ALWAYS_ACCEPTED) - 1
     }
 
+    /// The longest frame for another device that the peer is sure to sit out. A libosdp reader
+    /// searches a longer one for commands, and ends its session when it thinks it found a bad one.
+    pub fn overheard_frame(self) -> usize {
+        self.0.max(Self::CUSTOMARY) - 1
+    }
+
     /// The most DATA in a message that cannot be cut.
     pub fn whole_data(self, secure: bool) -> usize {
         largest_data(self.frame(Self::CUSTOMARY), secure)

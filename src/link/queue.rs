@@ -5,8 +5,9 @@ use alloc::collections::VecDeque;
 use super::{Failure, Refusal};
 use crate::time::Instant;
 
-/// Room taken at set-up. Only a submit that finds the queue full allocates.
-const INITIAL_CAPACITY: usize = if cfg!(feature = "std") { 4 } else { 2 };
+/// Room taken at set-up: for the unlock, LED and buzzer that follow a card. Only a submit
+/// that finds the queue full allocates.
+const INITIAL_CAPACITY: usize = if cfg!(feature = "std") { 3 } else { 2 };
 
 struct Entry<P> {
     payload: P,
@@ -43,6 +44,7 @@ impl<P> Queue<P> {
         self.entries.front().map(|entry| &entry.payload)
     }
 
+    #[inline]
     pub fn pop(&mut self) -> Option<P> {
         self.entries.pop_front().map(|entry| entry.payload)
     }
@@ -80,10 +82,13 @@ impl<P> Queue<P> {
     }
 
     /// The oldest entry that was flushed or has expired.
+    #[inline]
     pub fn take_ended(&mut self, now: Instant) -> Option<(P, Failure)> {
-        if now < self.first_end {
-            return None;
-        }
+        if now < self.first_end { None } else { self.find_ended(now) }
+    }
+
+    #[cold]
+    fn find_ended(&mut self, now: Instant) -> Option<(P, Failure)> {
         let Some(index) = self.entries.iter().position(|entry| entry.ends_at <= now) else {
             let ends = self.entries.iter().map(|entry| entry.ends_at);
             self.first_end = ends.min().unwrap_or(Instant::NEVER);

@@ -123,6 +123,9 @@ pub struct Settings {
     pub announce_size: bool,
     /// A reader hands a new key to its application at once, not after a session has proved it.
     pub key_on_arrival: bool,
+    /// Outside install mode, a reader answers a challenge on the default key with its own key, and
+    /// says so. libosdp does, and some panels never name another key than the default.
+    pub corrects_key_choice: bool,
     /// A reader refuses unknown control codes and reader numbers.
     pub check_values: bool,
     /// An event submitted while a command is being answered may be its reply.
@@ -160,6 +163,7 @@ impl Settings {
         legacy_fragments: false,
         announce_size: true,
         key_on_arrival: false,
+        corrects_key_choice: false,
         check_values: true,
         inline_replies: true,
         report_failed_connects: false,

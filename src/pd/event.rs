@@ -113,6 +113,7 @@ impl<P: Payload> Pd<P> {
     }
 
     /// One of its records; a command that has none is one record.
+    #[inline]
     pub(super) fn record(&self, index: usize) -> Option<&[u8]> {
         let data = self.command_data();
         match record_len(self.request.code) {

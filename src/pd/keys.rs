@@ -146,6 +146,8 @@ impl<P: Payload> Pd<P> {
     #[inline(never)]
     fn answer_challenge(&mut self, kind: KeyKind, rnd_a: [u8; 8]) {
         self.end_session(Failure::LinkRestarted);
+        let only_own = self.settings.corrects_key_choice && !self.keys.is_installing(self.now);
+        let kind = if only_own { KeyKind::Own } else { kind };
         let Some(key) = self.keys.key_for(self.now, kind, rnd_a) else {
             self.log(Note::info("refused a handshake on a key that this reader does not take"));
             return self.refuse_handshake();

@@ -164,7 +164,8 @@ impl<P: Payload> Pd<P> {
                 return if first_time { self.pose(question) } else { None };
             }
             // The next command waits in the buffer until this one's reply is out.
-            let received = !self.outbox.is_sending() && self.receive_piece();
+            let received =
+                self.line.deframer.has_input() && !self.outbox.is_sending() && self.receive_piece();
             if !received && !self.fire_timer() {
                 return None;
             }

@@ -5,7 +5,7 @@ use super::event::Question;
 use super::outbox::AfterReply;
 use crate::link::{Failure, Note, Notice, Payload};
 use crate::wire::codes::{nak, reply, scs};
-use crate::wire::frame::{self, SecurityBlock, next_sqn};
+use crate::wire::frame::{self, FrameError, SecurityBlock, next_sqn};
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message, Piece};
 
 /// The command being answered.
@@ -66,11 +66,18 @@ enum Protection {
 
 impl<P: Payload> Pd<P> {
     /// Handles the next piece of input, if there is one.
+    #[inline(never)]
     pub(super) fn receive_piece(&mut self) -> bool {
         let Some(piece) = self.line.deframer.next_piece() else { return false };
         let frame = match piece {
             Piece::Junk(count) => {
                 self.counters.junk_bytes += count as u64;
+                return true;
+            }
+            Piece::Damaged { header, bytes } if opens_without_mac(header, bytes, self.address) => {
+                self.counters.frames_received += 1;
+                self.request = Request { header, ..Request::default() };
+                self.handle_in_order(Order::Restart, Protection::NoSession);
                 return true;
             }
             Piece::Damaged { header, .. } => {
@@ -257,6 +264,13 @@ impl<P: Payload> Pd<P> {
         self.counters.naks += 1;
         self.outbox.send_aside(self.now, header, &Message::raw(reply::NAK, &[reason]));
     }
+}
+
+/// Some panels open with a poll that has a security block but no MAC, and take any reply as leave
+/// to go on with number 1. It arrived intact, so it is refused like any command, not as damage.
+fn opens_without_mac(header: Header, bytes: &[u8], own_address: u8) -> bool {
+    (header.address, header.is_reply, header.sqn) == (own_address, false, 0)
+        && Frame::parse(bytes) == Err(FrameError::Layout)
 }
 
 /// The same for a command and its repeat, even if the panel has changed its check code.

@@ -12,6 +12,7 @@ pub use session::{OpenError, Session, largest_data, sealed_len};
 type Block = [u8; BLOCK_LEN];
 const BLOCK_LEN: usize = 16;
 
+#[inline]
 fn encrypt(
     cipher: &impl aes::cipher::BlockCipherEncrypt<BlockSize = aes::cipher::consts::U16>,
     mut block: Block,
@@ -21,5 +22,6 @@ fn encrypt(
 }
 
 fn join(first: [u8; 8], second: [u8; 8]) -> Block {
-    core::array::from_fn(|at| if at < 8 { first[at] } else { second[at - 8] })
+    (u128::from(u64::from_le_bytes(second)) << 64 | u128::from(u64::from_le_bytes(first)))
+        .to_le_bytes()
 }

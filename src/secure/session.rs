@@ -9,7 +9,7 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroize;
 
 use super::session_key::SessionKey;
-use super::{BLOCK_LEN, Block, Key, encrypt};
+use super::{BLOCK_LEN, Block, Key, encrypt, join};
 use crate::wire::codes::scs;
 use crate::wire::frame::{self, MAC_LEN, PLAIN_OVERHEAD, SecurityBlock};
 use crate::wire::{Frame, Header, Message};
@@ -121,7 +121,7 @@ impl Session {
     }
 
     fn iv(&self, header: Header) -> Block {
-        self.chain(header).map(|byte| !byte)
+        (!u128::from_ne_bytes(self.chain(header))).to_ne_bytes()
     }
 
     /// CBC-MAC with S-MAC2 for the last block, which is padded only if it is short.
@@ -137,13 +137,21 @@ impl Session {
                 }
             });
         }
-        let mut last = [0; BLOCK_LEN];
-        last[..rest.len()].copy_from_slice(rest);
-        if let Some(after) = last.get_mut(rest.len()) {
-            *after = PAD;
-        }
-        self.mac2.with(|mac2| encrypt(mac2, xor(state, &last)))
+        self.mac2.with(|mac2| encrypt(mac2, xor(state, &last_mac_block(rest))))
     }
+}
+
+fn last_mac_block(rest: &[u8]) -> Block {
+    // A frame with encrypted DATA, or none, always leaves half a block.
+    if let Ok(half) = rest.try_into() {
+        return join(half, [PAD, 0, 0, 0, 0, 0, 0, 0]);
+    }
+    let mut last = [0; BLOCK_LEN];
+    last[..rest.len()].copy_from_slice(rest);
+    if let Some(after) = last.get_mut(rest.len()) {
+        *after = PAD;
+    }
+    last
 }
 
 impl Drop for Session {

@@ -59,8 +59,13 @@ impl Deframer {
     }
 
     /// Takes as many of `bytes` as fit, and says how many.
+    #[inline]
     pub fn push(&mut self, bytes: &[u8]) -> usize {
-        self.buffer.drain(..self.start);
+        if self.start == self.buffer.len() {
+            self.buffer.clear();
+        } else {
+            self.buffer.drain(..self.start);
+        }
         self.start = 0;
         let taken = bytes.len().min(self.room());
         self.buffer.extend_from_slice(&bytes[..taken]);
@@ -69,7 +74,12 @@ impl Deframer {
 
     /// Whether bytes are held. After `next_piece` has given `None`, they are an unfinished frame.
     pub fn holds_bytes(&self) -> bool {
-        self.skipping > 0 || !self.pending().is_empty()
+        self.skipping > 0 || self.has_input()
+    }
+
+    /// False if `next_piece` is sure to give `None`, which is most of the time.
+    pub fn has_input(&self) -> bool {
+        self.start < self.buffer.len()
     }
 
     /// Whether what is held ends no later than the frame that it begins.
@@ -105,6 +115,7 @@ impl Deframer {
         }
     }
 
+    #[inline]
     fn pending(&self) -> &[u8] {
         &self.buffer[self.start..]
     }

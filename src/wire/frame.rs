@@ -68,6 +68,7 @@ pub fn next_sqn(sqn: u8) -> u8 {
 }
 
 /// The length that a frame beginning with `start` claims, if a frame can begin so.
+#[inline]
 pub fn claimed_len(start: &[u8; HEADER_LEN]) -> Option<usize> {
     let len = usize::from(u16::from_le_bytes([start[2], start[3]]));
     let shortest = HEADER_LEN + 1 + Header::peek(start, false).check_len();
@@ -108,6 +109,7 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     /// Parses exactly one frame, which may follow mark bytes.
+    #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, FrameError> {
         let marks = bytes.iter().take_while(|byte| **byte == MARK).count();
         let bytes = &bytes[marks..];
@@ -146,6 +148,7 @@ impl<'a> Frame<'a> {
 
     /// Whether noise has cleared the CRC bit, after which the checksum holds once in 256 times.
     /// One true checksum frame in 65,536 looks the same, so ask only about a peer that uses CRC.
+    #[inline]
     pub fn lost_its_crc_bit(&self) -> bool {
         let Some((start, rest)) = self.bytes.split_first_chunk::<HEADER_LEN>() else {
             return false;
@@ -179,6 +182,7 @@ pub fn emit(out: &mut Vec<u8>, header: Header, block: Option<SecurityBlock>, mes
 
 /// Replaces `out` with a frame's bytes up to its code, for `rest_len` bytes of DATA and MAC to
 /// follow. Gives the position of SOM.
+#[inline]
 pub fn begin(
     out: &mut Vec<u8>,
     header: Header,
@@ -196,12 +200,10 @@ pub fn begin(
     let address = header.address | bit(header.is_reply, REPLY_BIT);
     let [len_low, len_high] = len.to_le_bytes();
     out.clear();
-    if header.marked {
-        out.push(MARK);
-    }
-    out.extend_from_slice(&[SOM, address, len_low, len_high, control]);
-    if let Some(block) = block {
-        out.extend_from_slice(&[block_len as u8, block.kind]);
+    let kind = block.map_or(0, |block| block.kind);
+    let fixed = [MARK, SOM, address, len_low, len_high, control, block_len as u8, kind];
+    out.extend_from_slice(&fixed[usize::from(!header.marked)..1 + HEADER_LEN + block_len.min(2)]);
+    if let Some(block) = block.filter(|block| !block.data.is_empty()) {
         out.extend_from_slice(block.data);
     }
     out.push(code);
@@ -209,11 +211,13 @@ pub fn begin(
 }
 
 /// Appends the check code.
+#[inline]
 pub fn finish(out: &mut Vec<u8>, som_at: usize, header: Header) {
     let body = &out[som_at..];
     if header.crc {
-        let crc = crc16(body);
-        out.extend_from_slice(&crc.to_le_bytes());
+        let [low, high] = crc16(body).to_le_bytes();
+        out.push(low);
+        out.push(high);
     } else {
         let sum = checksum(body);
         out.push(sum);

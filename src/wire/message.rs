@@ -62,8 +62,9 @@ impl<'a> Message<'a> {
         self.code
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
-        self.pieces().iter().map(|piece| piece.len()).sum()
+        usize::from(self.head_len) + self.payloads[0].len() + self.payloads[1].len()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -83,6 +84,7 @@ impl<'a> Message<'a> {
         Some(bytes)
     }
 
+    #[inline]
     pub fn append_to(&self, out: &mut Vec<u8>) {
         for piece in self.pieces().into_iter().filter(|piece| !piece.is_empty()) {
             out.extend_from_slice(piece);

@@ -71,11 +71,12 @@ impl Led {
     }
 
     pub fn encode(&self) -> Message<'static> {
-        Message::empty(command::LED)
-            .put(&[self.reader, self.number])
-            .put(&self.temporary.bytes())
-            .put(&self.timer.to_le_bytes())
-            .put(&self.permanent.bytes())
+        let mut record = [0; Self::LEN];
+        record[..2].copy_from_slice(&[self.reader, self.number]);
+        record[2..7].copy_from_slice(&self.temporary.bytes());
+        record[7..9].copy_from_slice(&self.timer.to_le_bytes());
+        record[9..].copy_from_slice(&self.permanent.bytes());
+        Message::empty(command::LED).put(&record)
     }
 }
 

@@ -226,7 +226,7 @@ impl<P: Payload> Reader<P> {
         !self.is_enabled() && self.wish.is_none()
     }
 
-    fn peer_limit(&self) -> PeerLimit {
+    pub(super) fn peer_limit(&self) -> PeerLimit {
         PeerLimit(self.capabilities.get(capability::RECEIVE_SIZE).size())
     }
 

@@ -101,6 +101,7 @@ impl<P: Payload> Reader<P> {
         pace.abort_due || pace.announce_due || pace.poll_first || self.has_sendable_command()
     }
 
+    #[inline]
     pub(super) fn has_sendable_command(&self) -> bool {
         let Some(head) = self.queue.head() else { return false };
         let must_wait = self.keys.is_changing()

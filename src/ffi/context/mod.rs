@@ -27,6 +27,7 @@ use super::abi::osdp_t;
 use super::lock::Lock;
 use super::log::{self, Sink};
 use super::status::*;
+use super::threads;
 use super::within::{Place, Within};
 
 const MAGIC: u32 = u32::from_be_bytes(*b"door");
@@ -48,6 +49,8 @@ pub struct Context {
     holders: AtomicUsize,
     closing: AtomicBool,
     was_refreshed: AtomicBool,
+    /// Until a callback has been made outside a refresh, no thread can be inside one.
+    has_called_back: AtomicBool,
     /// Whoever sets it has `scratch`.
     refreshing: AtomicBool,
     scratch: UnsafeCell<Scratch>,
@@ -62,11 +65,13 @@ impl Context {
     // Inlined, it would add a whole context to the stack that set-up needs.
     #[inline(never)]
     pub fn create(role: Role) -> *mut osdp_t {
+        threads::prepare();
         let context = Self {
             magic: MAGIC,
             holders: AtomicUsize::new(1),
             closing: AtomicBool::new(false),
             was_refreshed: AtomicBool::new(false),
+            has_called_back: AtomicBool::new(false),
             refreshing: AtomicBool::new(false),
             scratch: UnsafeCell::new(Scratch::new()),
             sink: log::current_sink(),
@@ -121,6 +126,7 @@ impl Context {
 
     /// For callbacks made outside a refresh. Until it drops, a refresh on this thread does nothing.
     pub fn begin_calling_back(&self) -> Within {
+        self.has_called_back.store(true, Ordering::Relaxed);
         Within::enter(Place::Callback, core::ptr::from_ref(self).addr())
     }
 
@@ -132,8 +138,9 @@ impl Context {
                 self.0.store(false, Ordering::Release);
             }
         }
-        let is_in_callback = Within::is(Place::Callback, core::ptr::from_ref(self).addr());
-        if self.is_closing() || is_in_callback || self.refreshing.swap(true, Ordering::Acquire) {
+        let is_in_callback = self.has_called_back.load(Ordering::Relaxed)
+            && Within::is(Place::Callback, core::ptr::from_ref(self).addr());
+        if self.is_closing() || is_in_callback || !threads::claim(&self.refreshing) {
             return;
         }
         let _done = Done(&self.refreshing);
@@ -185,7 +192,7 @@ impl Handle {
         let context =
             context.filter(|at| unsafe { at.cast::<u32>().read() } == MAGIC).ok_or(BAD_HANDLE)?;
         let handle = Self(context);
-        handle.holders.fetch_add(1, Ordering::Relaxed);
+        threads::add(&handle.holders, 1);
         Ok(handle)
     }
 }
@@ -202,7 +209,7 @@ impl core::ops::Deref for Handle {
 impl Drop for Handle {
     #[inline]
     fn drop(&mut self) {
-        if self.holders.fetch_sub(1, Ordering::AcqRel) == 1 {
+        if threads::add(&self.holders, -1) == 0 {
             self.free();
         }
     }

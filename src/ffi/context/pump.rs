@@ -70,6 +70,7 @@ impl Parcel {
     }
 
     /// Gives the driver the frame that is held, for as long as it takes some. Says how much it took.
+    #[inline]
     pub fn send(&mut self, channel: &Channel, begins_frame: bool) -> Result<usize, usize> {
         // Programs drop their pending input here. We have just read all of it.
         if begins_frame {
@@ -96,13 +97,16 @@ pub fn read_all(
     mut feed: impl FnMut(Instant, &[u8]) -> usize,
 ) -> Instant {
     let mut budget = READ_BUDGET;
+    let mut now = clock::now();
     loop {
-        let before = clock::now();
         let wanted = room.min(READ_SIZE).min(budget);
-        let take = |bytes: &[u8]| room = feed(clock::now(), bytes);
+        let take = |bytes: &[u8]| {
+            now = clock::now();
+            room = feed(now, bytes);
+        };
         let count = if wanted == 0 { 0 } else { channel.receive(&mut buffer[..wanted], take) };
         if count == 0 {
-            return before;
+            return now;
         }
         budget = budget.saturating_sub(count);
     }

@@ -36,6 +36,7 @@ mod hosted {
             Ok(Self(Some(Box::new(Open { capture, deframer: Deframer::new(), record }))))
         }
 
+        #[inline]
         pub fn sent(&mut self, frame: &[u8]) {
             if let Some(open) = &mut self.0 {
                 open.deframer.clear();
@@ -43,8 +44,15 @@ mod hosted {
             }
         }
 
+        #[inline]
         pub fn received(&mut self, bytes: &[u8]) {
-            let Some(open) = self.0.as_deref_mut() else { return };
+            if let Some(open) = &mut self.0 {
+                Self::record_frames(open, bytes);
+            }
+        }
+
+        #[cold]
+        fn record_frames(open: &mut Open, bytes: &[u8]) {
             for chunk in bytes.chunks(READ_SIZE) {
                 open.deframer.push(chunk);
                 while let Some(piece) = open.deframer.next_piece() {

@@ -36,7 +36,13 @@ impl Link {
             unchecked_keys: true,
             ..Security::OPPORTUNISTIC
         };
-        let settings = Settings { security, announce_size: false, key_on_arrival: true, ..STRICT };
+        let settings = Settings {
+            security,
+            announce_size: false,
+            key_on_arrival: true,
+            corrects_key_choice: true,
+            ..STRICT
+        };
         let line = convert::line(info.address, info.baud_rate.try_into().unwrap_or(0))?;
         Ok(Self { line, key, settings, flags })
     }

@@ -9,6 +9,7 @@ use crate::wire::records::{Buzzer, Led, LedPattern, LineSettings, Output};
 
 const CONTROL: &str = "control_code is out of range";
 
+#[inline]
 pub fn read(id: osdp_cmd_e, body: &osdp_cmd_body) -> Result<Command<'_>> {
     // SAFETY: see the module above.
     Ok(unsafe {

@@ -157,11 +157,13 @@ impl Panel {
             .any(|pd| self.reader(pd).is_ok_and(is_there))
     }
 
+    #[inline]
     pub fn reader(&self, pd: c_int) -> Result<&Reader<Command>> {
         let slot = self.slot(pd)?;
         Ok(self.buses[slot.bus].core.reader(slot.reader)?)
     }
 
+    #[inline]
     pub fn reader_mut(&mut self, pd: c_int) -> Result<&mut Reader<Command>> {
         let &Slot { bus, reader, .. } = self.slot(pd)?;
         Ok(self.buses[bus].core.reader_mut(reader)?)
@@ -189,6 +191,7 @@ impl Panel {
         due.min().unwrap_or(Instant::NEVER)
     }
 
+    #[inline]
     fn audience<'a>(&self, context: &'a Context, pd: usize) -> Audience<'a> {
         let pd = pd as c_int;
         Audience {

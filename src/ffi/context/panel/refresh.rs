@@ -80,7 +80,9 @@ impl Tick<'_> {
                 break;
             }
             let next = self.panel.with(|panel| {
-                first.take().into_iter().for_each(|first| first(panel));
+                if let Some(first) = first.take() {
+                    first(panel);
+                }
                 let (pd, step) = panel.next_step(self.bus, parcel, may_send)?;
                 Some((panel.audience(self.context, pd), step))
             });

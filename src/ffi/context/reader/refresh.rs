@@ -65,7 +65,9 @@ impl Tick<'_> {
                 break;
             }
             let next = self.device.with(|device| {
-                first.take().into_iter().for_each(|first| first(device));
+                if let Some(first) = first.take() {
+                    first(device);
+                }
                 let step = device.next_step(parcel, may_send).ok_or_else(|| device.core.room())?;
                 Ok((device.audience(self.context), step))
             });

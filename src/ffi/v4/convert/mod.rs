@@ -27,6 +27,7 @@ pub fn settings(flags: u32, is_panel: bool) -> Result<Settings> {
     Ok(Settings {
         security: Security { require_secure, allow_default_key, ..Security::OPPORTUNISTIC },
         split_bio_templates: has(OSDP_FLAG_BIOREADR_MULTIPART),
+        corrects_key_choice: true,
         ..Settings::OPPORTUNISTIC
     })
 }
