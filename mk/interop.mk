@@ -1,6 +1,6 @@
-# Other people's OSDP implementations, pinned and fetched from PyPI into target/.
+# Other people's OSDP implementations, pinned and fetched from PyPI into target/, and the tests
+# against them. `make test-interop PYTEST_ARGS='-k file'` runs a part.
 
-PYTHON ?= python3
 PEERS := target/peers
 
 # Virtual environments; depend on $(NAME)/ready. All three install a package called `osdp`.
@@ -47,3 +47,35 @@ $(LIBOSDP3_SO): $(LIBOSDP3_SRC)/ready
 
 .PHONY: peers
 peers: $(VENV_LIBOSDP4)/ready $(VENV_LIBOSDP3)/ready $(VENV_OSDP)/ready $(LIBOSDP4_SO) $(LIBOSDP3_SO)
+
+INTEROP := target/interop
+SIM_SOURCES := $(wildcard benches/sim/*.c)
+SIM_HEADERS := $(wildcard benches/sim/*.h)
+
+# libosdp's Python binding, from its source package but on our header and library.
+$(INTEROP)/_sys.so: $(LIBOSDP4_SRC)/ready include/osdp.h | lib
+	mkdir -p $(@D)
+	$(CC) -shared -fPIC -Werror=implicit-function-declaration -Werror=incompatible-pointer-types \
+		-I$(STAGE)/include/libosdp -I$(LIBOSDP4_SRC)/vendor/utils/include \
+		-I$$($(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))') \
+		$(LIBOSDP4_SRC)/vendor/python/osdp_sys/*.c \
+		-L$(STAGE)/lib -losdp -Wl,-rpath,$(abspath $(STAGE))/lib -o $@
+
+$(INTEROP)/swapped_library: tests/interop/swapped_library.c benches/sim/clock.c $(LIBOSDP4_SO)
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -I$(LIBOSDP4_SRC)/vendor/include -Ibenches $^ -o $@
+
+$(INTEROP)/mixed_bus: tests/interop/mixed_bus.c $(SIM_SOURCES) $(SIM_HEADERS) include/osdp.h
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -O2 -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -o $@
+
+TEST_TARGETS += test-interop
+APT_PACKAGES += python3-dev
+
+.PHONY: test-interop
+test-interop: lib $(addsuffix /ready,$(VENV) $(VENV_LIBOSDP4) $(VENV_LIBOSDP3) $(VENV_OSDP)) \
+		$(addprefix $(INTEROP)/,_sys.so swapped_library mixed_bus)
+	PYTHONPATH=$$(echo $(VENV_LIBOSDP4)/lib/*/site-packages) \
+	VENV_LIBOSDP3=$(VENV_LIBOSDP3) VENV_OSDP=$(VENV_OSDP) LIBOSDP4_SO=$(LIBOSDP4_SO) \
+	DOORBUS_SO=$(STAGE)/lib/libosdp.so.4 DOORBUS_BINDING=$(INTEROP)/_sys.so \
+		$(VENV)/bin/pytest -q tests/interop $(PYTEST_ARGS)

@@ -1,0 +1,31 @@
+/* A bus whose wire takes no time and almost no work, so that what is measured is the library. */
+#ifndef BENCH_INSTANT_H
+#define BENCH_INSTANT_H
+
+#include "sim/library.h"
+
+struct instant_bus {
+    const struct library *library;
+    osdp_t *panel, *reader[MAX_READERS];
+    int readers;
+    /* Only the reader that was last addressed gets the command, and is refreshed. */
+    int addressed;
+    struct frame {
+        int length, taken;
+        uint8_t bytes[256];
+    } command, reply;
+    /* If set, an LED command is submitted for reader 0 whenever the last one has completed. */
+    bool send_leds;
+    bool led_pending;
+    struct osdp_cmd led;
+    long exchanges, leds_run, leds_ok;
+};
+
+/* Readers are online on return. The heap that the panel took goes into `panel_heap`. */
+struct instant_bus *instant_open(const struct library *library, int readers, long *panel_heap);
+void instant_close(struct instant_bus *bus);
+
+/* One refresh of the panel and one of the addressed reader. The caller moves the clock. */
+void instant_refresh(struct instant_bus *bus);
+
+#endif
