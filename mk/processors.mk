@@ -31,13 +31,14 @@ test-cross: test-armhf test-firmware test-windows
 ARMHF_STAGE := $(CURDIR)/$(CROSS)/armhf-stage
 ARMHF_RUN := qemu-arm -L /usr/arm-linux-gnueabihf -E LD_LIBRARY_PATH=$(ARMHF_STAGE)/lib
 
+# qemu-user 7.2 does not pass on TCGETS2, without which no serial port opens.
 test-armhf: generate $(VENV)/ready
 	$(call cross_build,armhf,.,armhf-linux,-DDOORBUS_PROFILE=quick -DDOORBUS_CLI=OFF)
 	$(CMAKE) --install $(CROSS)/armhf --prefix $(ARMHF_STAGE)
 	for program in door.c door.cpp ready_channels.c; do \
 		arm-linux-gnueabihf-gcc $(WARNINGS) -I$(ARMHF_STAGE)/include -I$(ARMHF_STAGE)/include/libosdp \
 			tests/package/consumer/$$program -L$(ARMHF_STAGE)/lib -losdp -lstdc++ -o $(CROSS)/program && \
-		$(ARMHF_RUN) $(CROSS)/program || exit; \
+		$(ARMHF_RUN) $(CROSS)/program --no-serial || exit; \
 	done
 	arm-linux-gnueabihf-gcc $(C_TEST_FLAGS) -I$(ARMHF_STAGE)/include/libosdp $(C_PORTABLE_TESTS) \
 		-L$(ARMHF_STAGE)/lib -losdp -pthread -o $(CROSS)/api

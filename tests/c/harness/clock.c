@@ -53,6 +53,18 @@ int clock_gettime(clockid_t clock, struct timespec *time)
     return 0;
 }
 
+#if defined(__GLIBC__) && __TIMESIZE == 32
+/* There, Rust's standard library reads the date with the function that outlasts 2038. */
+int __clock_gettime64(clockid_t clock, int64_t seconds_and_nanoseconds[2])
+{
+    struct timespec time;
+    int result = clock_gettime(clock, &time);
+    seconds_and_nanoseconds[0] = time.tv_sec;
+    seconds_and_nanoseconds[1] = time.tv_nsec;
+    return result;
+}
+#endif
+
 int gettimeofday(struct timeval *time, void *zone)
 {
     (void)zone;

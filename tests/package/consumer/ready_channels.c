@@ -150,12 +150,14 @@ static void bad_arguments_are_named(void)
     CHECK(channel.data == &channel);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
     signal(SIGPIPE, SIG_DFL);
     osdp_logger_init("test", OSDP_LOG_ERROR, remember);
     bad_arguments_are_named();
     tcp_link_survives_being_displaced();
+    if (argc > 1 && strcmp(argv[1], "--no-serial") == 0)
+        return 0;
     serial_port_follows_comset(true);
     serial_port_follows_comset(false);
     return 0;
