@@ -254,7 +254,8 @@ impl<P: Payload> Cp<P> {
             return ReplyTimer::full(reader.settings(), silence);
         }
         if patience == Some(Patience::IfGranted) {
-            reader.watch_for_late_reply(now + ReplyTimer::full(reader.settings(), silence * 3));
+            let until = now + ReplyTimer::full(reader.settings(), silence * 3);
+            reader.watch_for_late_reply(until);
         }
         reader.timer.learned(reader.settings(), silence)
     }

@@ -1,7 +1,6 @@
 //! What the panel tells its application, and the queue that it waits in.
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use zeroize::Zeroizing;
@@ -9,6 +8,7 @@ use zeroize::Zeroizing;
 use super::Readers;
 use crate::entropy::Entropy;
 use crate::link::{Note, Notice, Outcome, Payload};
+use crate::secure::WipedQueue;
 use crate::time::Instant;
 use crate::wire::MAX_FRAME;
 
@@ -70,7 +70,7 @@ pub struct Outlet<P> {
     pub data: Zeroizing<Vec<u8>>,
     pub entropy: Box<dyn Entropy>,
     pub follows_baud: bool,
-    queue: VecDeque<Queued<P>>,
+    queue: WipedQueue<Queued<P>>,
 }
 
 impl<P: Payload> Outlet<P> {
@@ -81,7 +81,7 @@ impl<P: Payload> Outlet<P> {
             data: Zeroizing::new(Vec::with_capacity(MAX_FRAME)),
             entropy,
             follows_baud: false,
-            queue: VecDeque::with_capacity(CAPACITY),
+            queue: WipedQueue::with_capacity(CAPACITY),
         }
     }
 

@@ -27,7 +27,7 @@ pub use self::reader::{Reader, ScanPlan};
 use self::schedule::Schedule;
 use crate::entropy::Entropy;
 use crate::link::{Failure, Line, Outcome, Payload, Refusal, Settings};
-use crate::secure::Key;
+use crate::secure::{Key, Vault};
 use crate::time::Instant;
 use crate::wire::CONFIGURATION_ADDRESS;
 use crate::wire::records::LineSettings;
@@ -66,8 +66,8 @@ pub struct Transmit<'a> {
     pub is_first_offer: bool,
 }
 
-/// Boxed, so that adding a reader leaves no copy of another's keys behind.
-type Readers<P> = Vec<Option<Box<Reader<P>>>>;
+/// Each in a place of its own, so that adding a reader leaves no copy of another's keys behind.
+type Readers<P> = Vec<Option<Vault<Reader<P>>>>;
 
 pub struct Cp<P> {
     readers: Readers<P>,
@@ -114,7 +114,7 @@ impl<P: Payload> Cp<P> {
             self.readers.push(None);
         }
         let index = free.unwrap_or(self.readers.len() - 1);
-        self.readers[index] = Some(Box::new(reader));
+        self.readers[index] = Some(Vault::new(reader));
         self.schedule.wake();
         Ok(index)
     }

@@ -1,8 +1,7 @@
 //! Submitted commands or events that have not been sent.
 
-use alloc::collections::VecDeque;
-
 use super::{Failure, Refusal};
+use crate::secure::WipedQueue;
 use crate::time::Instant;
 
 /// Room taken at set-up: for the unlock, LED and buzzer that follow a card. Only a submit
@@ -19,14 +18,14 @@ struct Entry<P> {
 }
 
 pub struct Queue<P> {
-    entries: VecDeque<Entry<P>>,
+    entries: WipedQueue<Entry<P>>,
     /// No entry ends before this.
     first_end: Instant,
 }
 
 impl<P> Default for Queue<P> {
     fn default() -> Self {
-        Self { entries: VecDeque::with_capacity(INITIAL_CAPACITY), first_end: Instant::NEVER }
+        Self { entries: WipedQueue::with_capacity(INITIAL_CAPACITY), first_end: Instant::NEVER }
     }
 }
 

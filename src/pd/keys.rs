@@ -25,6 +25,8 @@ struct Staged {
     command: Zeroizing<[u8; 2 + Key::LEN]>,
     /// The challenge of its one attempt. The same challenge again is the same attempt.
     tried_with: Option<[u8; 8]>,
+    /// The application is busy storing it, so the old key may be gone and there is no way back.
+    is_being_stored: bool,
 }
 
 #[allow(clippy::large_enum_variant, reason = "a refresh must not allocate")]
@@ -116,6 +118,7 @@ impl Keys {
         if self
             .staged
             .as_mut()
+            .filter(|staged| !staged.is_being_stored)
             .is_some_and(|staged| *staged.tried_with.get_or_insert(rnd_a) != rnd_a)
         {
             self.staged = None;
@@ -180,6 +183,8 @@ impl<P: Payload> Pd<P> {
         }
         let (kind, initial_mac) = (*kind, handshake.initial_mac());
         self.keys.channel = Channel::Open(kind, handshake.session());
+        // Clear commands may have come between the two steps.
+        self.end_exchanges(Failure::LinkRestarted);
         self.counters.sessions_opened += 1;
         let default_key = kind == KeyKind::Default;
         if default_key {
@@ -225,7 +230,7 @@ impl<P: Payload> Pd<P> {
         }
         let mut command = Zeroizing::new([0; 2 + Key::LEN]);
         command.copy_from_slice(self.command_data());
-        self.keys.staged = Some(Staged { command, tried_with: None });
+        self.keys.staged = Some(Staged { command, tried_with: None, is_being_stored: false });
         self.acknowledge_key();
     }
 
@@ -277,7 +282,8 @@ impl<P: Payload> Pd<P> {
 
     /// Any sealed reply tells the panel that the new key holds, so only acceptance may send one.
     pub(super) fn answer_proved_key(&mut self, answer: Answer) {
-        if matches!(answer, Answer::Busy) {
+        if let (Answer::Busy, Some(staged)) = (answer, &mut self.keys.staged) {
+            staged.is_being_stored = true;
             return self.busy();
         }
         let proved = self.keys.staged_key();

@@ -19,7 +19,6 @@ mod rules;
 mod smartcard;
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use zeroize::Zeroizing;
@@ -32,7 +31,7 @@ use self::receive::{Request, Sequence};
 use self::reports::Reports;
 use crate::entropy::Entropy;
 use crate::link::{Counters, Failure, Line, Note, Notice, Payload, PeerLimit, Refusal, Settings};
-use crate::secure::{Key, KeyKind};
+use crate::secure::{Key, KeyKind, Vault, WipedQueue};
 use crate::time::{Duration, Instant};
 use crate::transfer::{FileReceiver, Joiner};
 use crate::wire::codes::capability;
@@ -73,12 +72,12 @@ pub struct Pd<P> {
     settled: bool,
     line: Line,
     outbox: Outbox,
-    events: VecDeque<Event<'static, P>>,
+    events: WipedQueue<Event<'static, P>>,
 
     /// When the link counts as down; `None` while it is.
     offline_at: Option<Instant>,
     sequence: Sequence,
-    keys: Keys,
+    keys: Vault<Keys>,
     panel_limit: PeerLimit,
     /// The command being answered, and its clear DATA.
     request: Request,
@@ -98,7 +97,7 @@ impl<P: Payload> Pd<P> {
         let Config { line, identity, mut capabilities, key, settings } = config;
         Refusal::Invalid("address is above 127").unless(line.address <= CONFIGURATION_ADDRESS)?;
         settings.validate()?;
-        let keys = Keys::new(now, key, &settings.security, entropy)?;
+        let keys = Vault::new(Keys::new(now, key, &settings.security, entropy)?);
         for (function, value) in [
             (capability::CRC, Capability { level: 1, count: 0 }),
             (capability::SECURITY, Capability { level: keys.has_any(now).into(), count: 0 }),
@@ -120,7 +119,7 @@ impl<P: Payload> Pd<P> {
             settled: false,
             line: wire,
             outbox: Outbox::new(),
-            events: VecDeque::with_capacity(EVENT_CAPACITY),
+            events: WipedQueue::with_capacity(EVENT_CAPACITY),
             offline_at: None,
             sequence: Sequence::default(),
             keys,

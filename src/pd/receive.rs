@@ -136,7 +136,9 @@ impl<P: Payload> Pd<P> {
     }
 
     fn handle_in_order(&mut self, order: Order, protection: Protection) {
-        if self.offline_at.replace(self.now + self.offline_after()).is_none() {
+        // Anyone can send a repeat, to keep a session open for a command that they hold back.
+        let is_sign_of_life = order != Order::Repeat || self.keys.session_kind().is_none();
+        if is_sign_of_life && self.offline_at.replace(self.now + self.offline_after()).is_none() {
             self.notify(Notice::Online(true));
         }
         match order {
@@ -161,7 +163,8 @@ impl<P: Payload> Pd<P> {
     fn handle_protection(&mut self, protection: Protection) {
         let in_session = self.keys.session_kind().is_some();
         // In a session, only an authenticated command confirms the last reply.
-        if !in_session || matches!(protection, Protection::Verified { .. }) {
+        let is_verified = matches!(protection, Protection::Verified { .. });
+        if self.link_is_trusted() && (is_verified || !in_session) {
             self.confirm_report();
         }
         match protection {
@@ -169,6 +172,10 @@ impl<P: Payload> Pd<P> {
                 let allowed = self.settings.security.allow_unencrypted_data;
                 if !(encrypted || allowed || self.data.is_empty()) {
                     self.log(Note::warning("refused a command whose data was not encrypted"));
+                    // A sealed refusal would tell the panel that a new key is stored.
+                    if self.keys.session_proves_staged_key() {
+                        self.end_session(Failure::LinkRestarted);
+                    }
                     self.nak(nak::SECURITY_REQUIRED);
                 } else if self.keys.session_proves_staged_key() {
                     self.ask(Question::StoreProvedKey);

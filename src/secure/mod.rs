@@ -4,10 +4,12 @@ mod handshake;
 mod key;
 mod session;
 mod session_key;
+mod vault;
 
 pub use handshake::{Handshake, KeyKind};
 pub use key::Key;
 pub use session::{OpenError, Session, largest_data, sealed_len};
+pub use vault::{Vault, WipedQueue};
 
 type Block = [u8; BLOCK_LEN];
 const BLOCK_LEN: usize = 16;

@@ -2,6 +2,7 @@
 
 #![cfg(all(feature = "cp", feature = "pd"))]
 
+mod attacks;
 mod basics;
 mod chaos;
 mod commands;

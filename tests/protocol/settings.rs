@@ -26,6 +26,8 @@ fn frames_within(bus: &mut Bus, span: Duration) -> usize {
 fn the_poll_interval_paces_an_idle_reader() {
     for (interval, polls) in [(20, 99..=101), (250, 7..=9), (0, 650..=700)] {
         let mut bus = changed(|settings| settings.poll_interval_ms = interval);
+        // The identity is confirmed by then.
+        bus.run(secs(3));
         assert!(polls.contains(&frames_within(&mut bus, secs(2))), "{interval} ms");
     }
 }

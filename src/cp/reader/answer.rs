@@ -34,6 +34,9 @@ impl<P: Payload> Reader<P> {
             // Whatever it says, only a handshake shows which key the reader now has.
             return self.handshake_again(out, KeyChoice::New);
         }
+        if exchange.purpose == Purpose::Confirm {
+            return self.handle_confirming_answer(out, exchange.code, frame);
+        }
         if frame.code == reply::NAK {
             let code = out.data.first().copied().unwrap_or(0);
             if matches!(code, nak::SECURITY_UNSUPPORTED | nak::SECURITY_REQUIRED)
@@ -50,7 +53,7 @@ impl<P: Payload> Reader<P> {
             Purpose::File(sent) => self.handle_file_answer(out, &exchange, sent, frame),
             Purpose::Card(step) => self.handle_card_answer(out, step, exchange.payload, frame),
             Purpose::Command => self.handle_command_answer(out, exchange, frame),
-            Purpose::Connect | Purpose::Poll | Purpose::Courtesy | Purpose::Part => {
+            _ => {
                 let content = self.pass_on(out, frame, false);
                 self.pace.is_idle = exchange.purpose == Purpose::Poll && content == Content::Ack;
                 self.handle_parts_answer(out, content);
@@ -59,7 +62,10 @@ impl<P: Payload> Reader<P> {
     }
 
     fn handle_working_link(&mut self, out: &mut Outlet<P>) {
-        self.contact.restarts = 0;
+        if out.now >= self.contact.calm_at {
+            self.contact.restarts = 0;
+        }
+        self.settle_relocation(out);
         if self.session.is_some() && self.keys.is_changing() {
             self.keys.settle_change(out);
             self.report_link(out);
@@ -76,7 +82,7 @@ impl<P: Payload> Reader<P> {
         match exchange.purpose {
             Purpose::Connect => self.restart(out, why),
             _ if exchange.code == command::KEYSET => self.handshake_again(out, KeyChoice::New),
-            Purpose::Poll | Purpose::Courtesy => {
+            Purpose::Poll | Purpose::Courtesy | Purpose::Confirm => {
                 out.log(
                     Note::debug("the reader refused a command of the library's")
                         .with_code(exchange.code),

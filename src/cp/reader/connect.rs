@@ -9,11 +9,16 @@ use crate::secure::{Handshake, KeyKind};
 use crate::time::{Duration, Instant};
 use crate::wire::codes::{capability, command, nak, reply, scs};
 use crate::wire::frame::SecurityBlock;
-use crate::wire::{Capabilities, Command, Frame, Reply};
+use crate::wire::{Capabilities, Command, Frame, Identity, Reply};
 
 /// The pause between restarts doubles from the first to the second.
 const RESTART_PAUSES: (Duration, Duration) =
     (Duration::from_millis(10), Duration::from_millis(500));
+/// A link must work this long before the pauses start small again. Each guess at a MAC costs a
+/// restart, so a forger gets fewer than five a second.
+const CALM_AFTER: Duration = Duration::from_secs(1);
+/// After a command has been given up as busy, for the poll that follows it.
+const BUSY_GRACE: Duration = Duration::from_millis(1_500);
 /// After the keys or the policy have failed, which no quick retry will mend.
 const REFUSAL_PAUSE: Duration = Duration::from_secs(1);
 /// A reader that fell back to plaintext is offered a handshake this often.
@@ -70,8 +75,11 @@ pub struct Contact {
     pub failed_attempts: u32,
     pub misses: u32,
     pub last_was_damaged: bool,
-    /// Restarts since the last answer while online.
+    /// When the first frame after the last answer went out.
+    pub asked_since: Option<Instant>,
+    /// Restarts since the link last worked for a while, which it will have at `calm_at`.
     pub restarts: u32,
+    pub calm_at: Instant,
     ignored_challenges: u8,
 
     pub uses_checksum: bool,
@@ -214,18 +222,23 @@ impl<P: Payload> Reader<P> {
     fn handle_identity(&mut self, out: &mut Outlet<P>, answer: Option<Reply>) {
         self.contact.needs_waking = core::mem::take(&mut self.contact.was_woken);
         self.contact.was_identified = true;
-        if let Some(Reply::Identity(identity)) = answer
-            && core::mem::replace(&mut self.identity, identity) != identity
-        {
-            out.notify(Notice::Identity(identity));
+        if let Some(Reply::Identity(identity)) = answer {
+            self.adopt_identity(out, identity);
         }
         self.stage = Stage::Capabilities;
+    }
+
+    pub(super) fn adopt_identity(&mut self, out: &mut Outlet<P>, identity: Identity) {
+        if core::mem::replace(&mut self.identity, identity) != identity {
+            out.notify(Notice::Identity(identity));
+        }
     }
 
     fn handle_capabilities(&mut self, out: &mut Outlet<P>, answer: Option<Reply>) {
         let records =
             if let Some(Reply::Capabilities(records)) = answer { Some(records) } else { None };
         self.capabilities = Capabilities::parse(records.unwrap_or_default());
+        self.confirmation.handle_clear_reports(out.now, out.reader);
         self.contact.uses_checksum &= self.capabilities.get(capability::CRC).level == 0;
         // The report is not authenticated, so it only counts where plaintext is allowed anyway.
         let denies_aes = records.is_some() && !self.capabilities.has_aes();
@@ -261,7 +274,7 @@ impl<P: Payload> Reader<P> {
 
     /// Once may be noise. A reader that answers ID and ignores the challenge again has refused it.
     fn handle_ignored_challenge(&mut self, out: &mut Outlet<P>) {
-        self.contact.ignored_challenges += 1;
+        self.contact.ignored_challenges = self.contact.ignored_challenges.saturating_add(1);
         match self.stage {
             Stage::Challenge { choice, .. }
                 if self.contact.ignored_challenges >= 2 && self.contact.restarts > 0 =>
@@ -307,7 +320,7 @@ impl<P: Payload> Reader<P> {
     fn go_online(&mut self, out: &mut Outlet<P>) {
         self.stage = Stage::Online;
         self.pace.handle_connected(self.settings.announce_size);
-        self.settle_relocation(out);
+        self.handle_found(out);
         self.report_link(out);
     }
 
@@ -329,6 +342,16 @@ impl<P: Payload> Reader<P> {
     pub(super) fn offline_at(&self) -> Instant {
         let silence = Duration::from_millis(self.settings.offline_after_ms);
         self.contact.heard_at.unwrap_or_default() + silence
+    }
+
+    /// BUSY and the NAK for a damaged frame need no key, so they must not keep a session up: the
+    /// reader may have been cut off.
+    pub(super) fn session_has_lapsed(&self, now: Instant) -> bool {
+        self.session.is_some()
+            && self.contact.asked_since.is_some_and(|since| {
+                now >= since.after_limit(self.settings.offline_after_ms)
+                    && now >= since.after_limit(self.settings.busy_limit_ms) + BUSY_GRACE
+            })
     }
 
     /// Decides what an attempt without an answer leads to. Mostly that is a repeat.
@@ -382,5 +405,6 @@ impl<P: Payload> Reader<P> {
         let backoff = (first * ((1 << self.contact.restarts.min(8)) / 2)).min(longest);
         self.contact.restarts = self.contact.restarts.saturating_add(1);
         self.hold_until = out.now + pause.max(backoff);
+        self.contact.calm_at = self.hold_until + CALM_AFTER;
     }
 }

@@ -1,8 +1,8 @@
 //! One command until its reply: repeats, BUSY, and which frames may count as that reply.
 
+use super::Reader;
 use super::connect::Stage;
 use super::smartcard::CardStep;
-use super::{Reader, Wish};
 use crate::cp::event::Outlet;
 use crate::link::{Failure, Note, Payload};
 use crate::time::{Duration, Instant};
@@ -21,6 +21,8 @@ pub enum Purpose {
     Poll,
     /// ACURXSIZE or ABORT, whose refusal changes nothing.
     Courtesy,
+    /// ID or CAP once more, inside the session.
+    Confirm,
     Command,
     Part,
     /// With this many bytes of the file.
@@ -131,6 +133,7 @@ impl<P: Payload> Reader<P> {
         self.counters.frames_sent += 1;
         self.counters.repeats += u64::from(self.exchange.as_ref().is_some_and(|e| e.was_repeated));
         self.contact.sent_by = ends_at;
+        self.contact.asked_since.get_or_insert(ends_at);
     }
 
     pub(in crate::cp) fn expects(&self, address: u8) -> bool {
@@ -200,7 +203,7 @@ impl<P: Payload> Reader<P> {
         }
         self.counters.timeouts += u64::from(attempt == Attempt::Unanswered);
         self.contact.last_was_damaged = attempt == Attempt::Damaged;
-        self.contact.failed_attempts += 1;
+        self.contact.failed_attempts = self.contact.failed_attempts.saturating_add(1);
         if attempt == Attempt::Unanswered
             || self.contact.failed_attempts > self.settings.damage_retry_limit
         {
@@ -259,7 +262,7 @@ impl<P: Payload> Reader<P> {
                 self.doubts.handle_answer();
                 self.contact.polled_since = None;
                 self.contact.crc_works |= frame.header.crc && !self.contact.uses_checksum;
-                self.sqn = next_sqn(self.sqn);
+                (self.sqn, self.contact.asked_since) = (next_sqn(self.sqn), None);
                 if let Some(exchange) = self.exchange.take() {
                     self.handle_answer(out, exchange, frame);
                 }
@@ -278,13 +281,13 @@ impl<P: Payload> Reader<P> {
 
     /// Leaves the clear DATA of an answer in `out.data`.
     fn judge(&mut self, out: &mut Outlet<P>, frame: &Frame) -> Verdict {
-        if self.wish == Some(Wish::Reconnect) {
-            // The policy has just ruled this link out.
+        if self.is_ruled_out() {
             return Verdict::Stray;
         }
         let is_doubted = self.doubts.covers(out.now, frame.fingerprint());
         if !frame.mac.is_empty() {
-            return self.judge_sealed(out, frame, is_doubted);
+            // A late copy does not cost the session, so it must not buy a try at the MAC either.
+            return if is_doubted { Verdict::Stray } else { self.judge_sealed(out, frame) };
         }
         let Some(exchange) = &self.exchange else { return Verdict::Stray };
         let nak_code = frame.data.first().copied().filter(|_| frame.code == reply::NAK);
@@ -334,7 +337,7 @@ impl<P: Payload> Reader<P> {
             || (is_doubted && (exchange.purpose == Purpose::Poll || !fits))
     }
 
-    fn judge_sealed(&mut self, out: &mut Outlet<P>, frame: &Frame, is_doubted: bool) -> Verdict {
+    fn judge_sealed(&mut self, out: &mut Outlet<P>, frame: &Frame) -> Verdict {
         let is_current = frame.header.sqn == self.sqn;
         // libosdp seals its sequence NAK, under the number that it expected.
         let Some((_, session)) =
@@ -343,7 +346,7 @@ impl<P: Payload> Reader<P> {
             return Verdict::Stray;
         };
         if session.open(frame, &mut out.data).is_err() {
-            if is_doubted || !is_current {
+            if !is_current {
                 return Verdict::Stray;
             }
             self.counters.bad_macs += 1;

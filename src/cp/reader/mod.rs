@@ -1,6 +1,7 @@
 //! The panel's link to one reader.
 
 mod answer;
+mod confirm;
 mod connect;
 mod exchange;
 mod file;
@@ -57,6 +58,7 @@ pub struct Reader<P> {
     pub(super) timer: ReplyTimer,
     identity: Identity,
     capabilities: Capabilities,
+    confirmation: confirm::Confirmation,
 
     stage: Stage,
     wish: Option<Wish>,
@@ -99,6 +101,7 @@ impl<P: Payload> Reader<P> {
             timer: ReplyTimer::default(),
             identity: Identity::default(),
             capabilities: Capabilities::default(),
+            confirmation: confirm::Confirmation::default(),
             stage: Stage::Identify,
             wish: None,
             announced: false,
@@ -224,6 +227,13 @@ impl<P: Payload> Reader<P> {
     /// Disabled, and not about to be enabled.
     fn is_at_rest(&self) -> bool {
         !self.is_enabled() && self.wish.is_none()
+    }
+
+    /// Online in plaintext, under a policy that has just come to forbid it.
+    fn is_ruled_out(&self) -> bool {
+        self.settings.security.require_secure
+            && self.session.is_none()
+            && matches!(self.stage, Stage::Online)
     }
 
     pub(super) fn peer_limit(&self) -> PeerLimit {

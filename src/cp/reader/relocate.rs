@@ -20,6 +20,8 @@ pub struct Relocation<P> {
     requested: LineSettings,
     /// `requested` is the one being tried now.
     is_trying: bool,
+    /// The link has come up since the command.
+    is_found: bool,
 }
 
 impl<P: Payload> Reader<P> {
@@ -74,7 +76,8 @@ impl<P: Payload> Reader<P> {
         let payload = self.exchange.take().and_then(|exchange| exchange.payload);
         let fails_at = out.now.after_limit(self.settings.offline_after_ms);
         self.restart(out, Failure::Timeout);
-        self.relocation = Some(Relocation { payload, fails_at, requested, is_trying: true });
+        self.relocation =
+            Some(Relocation { payload, fails_at, requested, is_trying: true, is_found: false });
         true
     }
 
@@ -85,6 +88,7 @@ impl<P: Payload> Reader<P> {
             fails_at: Instant::NEVER,
             requested,
             is_trying: false,
+            is_found: false,
         });
     }
 
@@ -94,11 +98,21 @@ impl<P: Payload> Reader<P> {
         out.notify(Notice::Line(line));
     }
 
-    /// The link is up, so the reader is where it was last tried.
+    /// The link is up. A handshake does not cover the address, so it could have been relayed from
+    /// another; the first MAC does.
+    pub(super) fn handle_found(&mut self, out: &mut Outlet<P>) {
+        if let Some(moved) = &mut self.relocation {
+            moved.is_found = true;
+        }
+        if self.session.is_none() {
+            self.settle_relocation(out);
+        }
+    }
+
+    /// The reader is where it was last tried.
     pub(super) fn settle_relocation(&mut self, out: &mut Outlet<P>) {
-        let Some(Relocation { payload, requested, is_trying, .. }) = self.relocation.take() else {
-            return;
-        };
+        let found = self.relocation.take_if(|moved| moved.is_found);
+        let Some(Relocation { payload, requested, is_trying, .. }) = found else { return };
         if is_trying {
             self.adopt_line(out, requested);
         }

@@ -135,7 +135,8 @@ impl<P: Payload> Reader<P> {
     fn wish_is_ripe(&self) -> bool {
         let carries_command =
             || self.exchange.as_ref().is_some_and(|exchange| exchange.payload.is_some());
-        self.wish.is_some_and(|wish| wish != Wish::Disable || !carries_command())
+        self.wish
+            .is_some_and(|wish| wish != Wish::Disable || !carries_command() || self.is_ruled_out())
     }
 
     /// `fragment_limit` is the longest file frame that the bus can spare the time for.
@@ -170,6 +171,9 @@ impl<P: Payload> Reader<P> {
         }
         if let Some((payload, why)) = self.queue.take_ended(out.now) {
             return out.complete(payload, Err(why));
+        }
+        if self.session_has_lapsed(out.now) {
+            return self.restart(out, Failure::Timeout);
         }
         self.expire_relocation(out);
         if out.now >= self.joiner_stalls_at {
@@ -239,7 +243,7 @@ impl<P: Payload> Reader<P> {
         } else if self.file_is_due(now) {
             self.pace.last_was_poll = false;
             return self.begin_file_fragment(out, fragment_limit);
-        } else if now >= self.poll_due_at() {
+        } else if now >= self.poll_due_at() && !(is_calm && self.begin_confirming(out)) {
             self.begin_poll(now);
         }
         false

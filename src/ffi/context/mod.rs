@@ -29,6 +29,7 @@ use super::log::{self, Sink};
 use super::status::*;
 use super::threads;
 use super::within::{Place, Within};
+use crate::secure::Vault;
 
 const MAGIC: u32 = u32::from_be_bytes(*b"door");
 const BAD_HANDLE: Error = Error::new(OSDP_EXT_ERR_HANDLE, "ctx is NULL or not an OSDP context");
@@ -36,9 +37,9 @@ const CLOSING: Error = Error::new(OSDP_EXT_ERR_HANDLE, "ctx is being torn down")
 
 pub enum Role {
     #[cfg(feature = "cp")]
-    Panel(Box<Lock<panel::Panel>>),
+    Panel(Vault<Lock<panel::Panel>>),
     #[cfg(feature = "pd")]
-    Reader(Box<Lock<reader::Device>>),
+    Reader(Vault<Lock<reader::Device>>),
 }
 
 #[repr(C)]

@@ -2,7 +2,6 @@
 
 mod refresh;
 
-use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ffi::c_int;
 
@@ -19,6 +18,7 @@ use crate::ffi::lock::Lock;
 use crate::ffi::log::Subject;
 use crate::ffi::status::{Error, OSDP_EXT_ERR_IO, Result};
 use crate::link::{self, Outcome, Payload, Refusal, Settings, Transfer, TransferKind};
+use crate::secure::Vault;
 use crate::time::Instant;
 
 pub type Command = Item<LentCommand>;
@@ -87,7 +87,7 @@ impl Panel {
     }
 
     pub fn into_handle(self) -> *mut osdp_t {
-        Context::create(Role::Panel(Box::new(Lock::new(self))))
+        Context::create(Role::Panel(Vault::new(Lock::new(self))))
     }
 
     /// All or none. Gives the index of the last.

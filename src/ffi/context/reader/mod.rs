@@ -2,7 +2,6 @@
 
 mod refresh;
 
-use alloc::boxed::Box;
 use core::ffi::c_int;
 
 pub(super) use self::refresh::{finish, refresh};
@@ -19,6 +18,7 @@ use crate::ffi::status::Result;
 use crate::link::{Failure, Outcome, Refusal};
 use crate::pd::{Config, Pd};
 use crate::secure::Key;
+use crate::secure::Vault;
 
 pub type Report = Item<LentEvent>;
 
@@ -49,7 +49,7 @@ impl Device {
         let (callbacks, peer) = (Callbacks::default(), Peer::new(flags, subject));
         let device =
             Self { core, channel, callbacks, peer, trouble: None, driver_has_failed: false };
-        Ok(Context::create(Role::Reader(Box::new(Lock::new(device)))))
+        Ok(Context::create(Role::Reader(Vault::new(Lock::new(device)))))
     }
 
     fn audience<'a>(&self, context: &'a Context) -> Audience<'a> {

@@ -1,0 +1,6 @@
+#![no_main]
+
+#[path = "../osdp/mod.rs"]
+mod osdp;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| osdp::wire::run(bytes));

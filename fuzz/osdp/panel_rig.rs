@@ -1,0 +1,120 @@
+//! Drives a panel with one reader, and checks what must hold whatever that reader does.
+
+use doorbus::cp::{Cp, Event, Reader, ReaderConfig};
+use doorbus::link::{Outcome, OwnedMessage, Role, Settings};
+use doorbus::secure::Key;
+use doorbus::time::Instant;
+use doorbus::wire::{Frame, MAX_FRAME, Reply};
+
+use super::heap::without_allocating;
+use super::rig::{Counter, LINE, Ledger, Loan, STEP_LIMIT, passage};
+
+pub struct PanelRig {
+    pub cp: Cp<OwnedMessage>,
+    pub now: Instant,
+    pub ledger: Ledger,
+    /// Each reply delivered, as its code and DATA.
+    pub heard: Vec<Vec<u8>>,
+    pub completed: Vec<(OwnedMessage, Outcome)>,
+    /// The most that the file gives at a time; `None` if it cannot be read.
+    pub file_supply: Option<usize>,
+    files_open: usize,
+    _loan: Loan,
+}
+
+impl PanelRig {
+    pub fn new(key: Option<Key>, key_is_master: bool, settings: Settings) -> Option<Self> {
+        let (loan, buffer) = Loan::new(600);
+        let mut cp = Cp::new(Box::new(Counter(1)));
+        let config = ReaderConfig { line: LINE, key, key_is_master, settings };
+        cp.add_reader(Instant::ZERO, config).ok()?;
+        cp.reader_mut(0).ok()?.lend_buffer(Some(buffer)).ok()?;
+        Some(Self {
+            cp,
+            now: Instant::ZERO,
+            ledger: Ledger::default(),
+            heard: Vec::new(),
+            completed: Vec::new(),
+            file_supply: Some(MAX_FRAME),
+            files_open: 0,
+            _loan: loan,
+        })
+    }
+
+    pub fn link(&mut self) -> Option<&mut Reader<OwnedMessage>> {
+        self.cp.reader_mut(0).ok()
+    }
+
+    pub fn submit(&mut self, payload: OwnedMessage) -> bool {
+        let (now, is_file) = (self.now, matches!(payload.role, Role::File { .. }));
+        let submit = |payload| self.cp.reader_mut(0)?.submit(now, payload);
+        let is_accepted = self.ledger.offer(payload, submit);
+        self.files_open += usize::from(is_accepted && is_file);
+        is_accepted
+    }
+
+    pub fn receive(&mut self, mut bytes: &[u8]) {
+        self.now = self.now + passage(bytes);
+        while !bytes.is_empty() {
+            let taken = without_allocating(|| self.cp.handle_bytes(self.now, bytes));
+            assert!(taken > 0, "the panel takes no more bytes");
+            bytes = &bytes[taken..];
+            self.take_events();
+        }
+    }
+
+    /// Follows the panel's deadlines until it sends a frame, or has nothing left to do.
+    pub fn next_frame(&mut self) -> Option<Vec<u8>> {
+        for _ in 0..STEP_LIMIT {
+            self.cp.handle_timeout(self.now);
+            self.take_events();
+            if let Some(transmit) = self.cp.poll_transmit(self.now) {
+                let bytes = transmit.bytes.to_vec();
+                assert!(Frame::parse(&bytes).is_ok(), "the panel sent a broken frame");
+                self.cp.handle_sent(self.now, bytes.len());
+                self.now = self.now + passage(&bytes);
+                return Some(bytes);
+            }
+            match self.cp.poll_timeout() {
+                Instant::NEVER => return None,
+                deadline => self.now = self.now.max(deadline),
+            }
+        }
+        panic!("the panel keeps waking, and sends nothing");
+    }
+
+    pub fn tear_down(mut self) {
+        while let Some((_, payload, outcome)) = self.cp.take_held() {
+            assert!(outcome.is_err(), "teardown made {payload:?} a success");
+            self.ledger.complete(&payload);
+        }
+        assert!(self.ledger.is_settled(), "a command never completed");
+    }
+
+    fn take_events(&mut self) {
+        for _ in 0..STEP_LIMIT {
+            let cp = &mut self.cp;
+            let Some(event) = without_allocating(move || Cp::poll_event(cp)) else { return };
+            match event {
+                Event::Reply { code, data, .. } => {
+                    assert!(Reply::parse(code, data).is_ok(), "a malformed reply was delivered");
+                    self.heard.push([&[code], data].concat());
+                }
+                Event::Completed { payload, outcome, .. } => {
+                    self.ledger.complete(&payload);
+                    self.completed.push((payload, outcome));
+                }
+                Event::ReadFile { len, .. } => {
+                    assert!(self.files_open > 0, "a file was read after its close");
+                    let data = self.file_supply.map(|most| &[0x5A; MAX_FRAME][..len.min(most)]);
+                    without_allocating(|| self.cp.handle_file_data(data));
+                }
+                Event::CloseFile { .. } => {
+                    self.files_open = self.files_open.checked_sub(1).expect("a file was open");
+                }
+                Event::Notice { .. } | Event::Removed { .. } => {}
+            }
+        }
+        panic!("the panel's events do not end");
+    }
+}

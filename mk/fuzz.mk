@@ -1,0 +1,22 @@
+# Fuzzing, mutation testing and the simulated week. `make test` only checks that the targets build;
+# tests/hardening replays them.
+
+FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
+FUZZ_SECONDS ?= 600
+CORE_FEATURES := --no-default-features --features cp,pd,transparent
+
+.PHONY: fuzz lint-fuzz week
+
+fuzz:
+	for name in $(FUZZ_TARGETS); do \
+		$(CARGO) +nightly fuzz run --sanitizer none --debug-assertions $$name -- \
+			-max_total_time=$(FUZZ_SECONDS) -len_control=10 -print_final_stats=1 || exit; \
+	done
+
+TEST_TARGETS += lint-fuzz
+lint-fuzz:
+	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
+	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir target --no-default-features -- -D warnings
+
+week:
+	DOORBUS_MINUTES=10080 $(CARGO) test --locked --release $(CORE_FEATURES) --features std --test hardening week -- --nocapture

@@ -1,0 +1,68 @@
+//! Memory that is wiped whole before it is freed.
+
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::ops::{Deref, DerefMut};
+
+use zeroize::Zeroize;
+
+/// Keeps its value in one place, and wipes all of that place when dropped. A key wipes only itself,
+/// but the padding and unused variants around it were copied from a stack that has held keys.
+pub struct Vault<T>(Vec<T>);
+
+impl<T> Vault<T> {
+    pub fn new(value: T) -> Self {
+        Self(alloc::vec![value])
+    }
+}
+
+impl<T> Deref for Vault<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0[0]
+    }
+}
+
+impl<T> DerefMut for Vault<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0[0]
+    }
+}
+
+impl<T> Drop for Vault<T> {
+    fn drop(&mut self) {
+        self.0.clear();
+        self.0.spare_capacity_mut().zeroize();
+    }
+}
+
+/// A queue that is wiped likewise, since its entries have padding too.
+pub struct WipedQueue<T>(VecDeque<T>);
+
+impl<T> WipedQueue<T> {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self(VecDeque::with_capacity(capacity))
+    }
+}
+
+impl<T> Deref for WipedQueue<T> {
+    type Target = VecDeque<T>;
+
+    fn deref(&self) -> &VecDeque<T> {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for WipedQueue<T> {
+    fn deref_mut(&mut self) -> &mut VecDeque<T> {
+        &mut self.0
+    }
+}
+
+impl<T> Drop for WipedQueue<T> {
+    fn drop(&mut self) {
+        self.0.clear();
+        drop(Vault(core::mem::take(&mut self.0).into()));
+    }
+}
