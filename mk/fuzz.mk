@@ -5,7 +5,7 @@ FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
 FUZZ_SECONDS ?= 600
 CORE_FEATURES := --no-default-features --features cp,pd,transparent
 
-.PHONY: fuzz lint-fuzz week
+.PHONY: fuzz lint-fuzz week mutants
 
 fuzz:
 	for name in $(FUZZ_TARGETS); do \
@@ -20,3 +20,7 @@ lint-fuzz:
 
 week:
 	DOORBUS_MINUTES=10080 $(CARGO) test --locked --release $(CORE_FEATURES) --features std --test hardening week -- --nocapture
+
+# Needs `cargo install cargo-mutants`.
+mutants:
+	$(PYTHON) tools/mutate.py
