@@ -19,7 +19,7 @@ lint-fuzz:
 	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir target --no-default-features -- -D warnings
 
 week:
-	DOORBUS_MINUTES=10080 $(CARGO) test --locked --release $(CORE_FEATURES) --features std --test hardening week -- --nocapture
+	DOORBUS_MINUTES=10080 $(CARGO) test --locked --release $(CORE_FEATURES) --test hardening week -- --nocapture
 
 # Needs `cargo install cargo-mutants`.
 mutants:

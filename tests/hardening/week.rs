@@ -12,7 +12,7 @@ use crate::fuzzed::heap::live_bytes;
 use crate::sim::*;
 
 const READERS: usize = 32;
-const POLL_INTERVAL_MS: u32 = 2_000;
+const POLL_INTERVAL_MS: u32 = 4_000;
 /// Chances for each second.
 const READER_RESTARTS: f64 = 1.0 / 120.0;
 const PANEL_RESTARTS: f64 = 1.0 / 86_400.0;
