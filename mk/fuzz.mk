@@ -9,14 +9,15 @@ CORE_FEATURES := --no-default-features --features cp,pd,transparent
 
 fuzz:
 	for name in $(FUZZ_TARGETS); do \
-		$(CARGO) +nightly fuzz run --sanitizer none --debug-assertions $$name -- \
+		$(CARGO) +nightly fuzz run --sanitizer none --debug-assertions $$name \
+			$$([ $$name = capture ] && echo --features=cli) -- \
 			-max_total_time=$(FUZZ_SECONDS) -len_control=10 -print_final_stats=1 || exit; \
 	done
 
 TEST_TARGETS += lint-fuzz
 lint-fuzz:
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
-	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir target --no-default-features -- -D warnings
+	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir target --no-default-features --features cli -- -D warnings
 
 week:
 	DOORBUS_MINUTES=10080 $(CARGO) test --locked --release $(CORE_FEATURES) --test hardening week -- --nocapture

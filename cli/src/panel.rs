@@ -22,13 +22,14 @@ pub const SECOND_CHANCE: Duration = Duration::from_millis(2_500);
 /// A device server adds this much, at worst, to a reply or inside one.
 const NETWORK_DELAY_MS: u32 = 100;
 
+// The options here are global so that `send` takes them after its subcommand too.
 #[derive(clap::Args)]
 pub struct BusArgs {
     /// The speed of the bus
-    #[arg(short, long, default_value = "9600", value_parser = values::baud)]
+    #[arg(short, long, global = true, default_value = "9600", value_parser = values::baud)]
     pub baud: u32,
     /// How long to wait for a reader to answer
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = values::seconds)]
+    #[arg(global = true, long, value_name = "SECONDS", default_value = "5", value_parser = values::seconds)]
     pub timeout: Duration,
     #[command(flatten)]
     pub port: PortArgs,
@@ -37,10 +38,10 @@ pub struct BusArgs {
 #[derive(clap::Args)]
 pub struct Exceptions {
     /// Go without Secure Channel: anyone on the wire can read and forge
-    #[arg(long, conflicts_with = "key_file")]
+    #[arg(global = true, long, conflicts_with = "key_file")]
     insecure: bool,
     /// Accept a key that is a simple pattern
-    #[arg(long)]
+    #[arg(global = true, long)]
     allow_weak_key: bool,
 }
 
@@ -48,10 +49,10 @@ pub struct Exceptions {
 #[derive(clap::Args)]
 pub struct ReaderArgs {
     /// The reader's address
-    #[arg(short, long, default_value = "0", value_parser = values::address)]
+    #[arg(short, long, global = true, default_value = "0", value_parser = values::address)]
     address: u8,
     /// The reader's key
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, global = true, value_name = "FILE")]
     key_file: Option<PathBuf>,
     #[command(flatten)]
     exceptions: Exceptions,

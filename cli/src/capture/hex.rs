@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::{Origin, Place, Sink, excerpt};
-use crate::text::{Kind, Stamp, Word, Words};
+use crate::text::{Kind, Stamp, Word, Words, parse_even_pairs};
 
 const START_OF_MESSAGE: u8 = 0x53;
 const MARK: u8 = 0xFF;
@@ -37,6 +37,7 @@ struct Front {
     offset: Option<u64>,
     /// It has words that are neither times nor directions.
     has_prose: bool,
+    has_direction: bool,
     data_start: Option<usize>,
 }
 
@@ -47,6 +48,14 @@ impl Parser {
     }
 
     pub fn read_line(&mut self, number: u64, line: &str, sink: &mut impl Sink) {
+        let is_routine = self.seen_data && self.half_byte.is_none() && self.dump_offset.is_none();
+        // With colons or dashes, a short line could be a time or a date.
+        let separators: &[u8] =
+            if line.trim_ascii().len() > "31-01-26".len() { b" ,\t:-" } else { b" ,\t" };
+        if is_routine && parse_even_pairs(line, separators, &mut self.bytes) {
+            self.note_joint(line.trim_ascii());
+            return sink.bytes(Origin { place: Place::Line(number), time: self.time }, &self.bytes);
+        }
         let Some(first) = Words::new(line, 0).next() else { return };
         if let Some((_, digit)) = self.half_byte {
             let joined = format!("{digit}{}", &line[first.start..]);
@@ -64,7 +73,9 @@ impl Parser {
                 self.read_data(number, line, start, front.offset, sink);
             }
             None if !front.has_prose => {}
-            _ if !self.seen_data => sink.title(Place::Line(number)),
+            _ if !self.seen_data && !(front.time.is_some() && front.has_direction) => {
+                sink.title(Place::Line(number))
+            }
             _ => sink.unreadable(
                 Place::Line(number),
                 format_args!("no hex bytes in {:?}", excerpt(line.trim())),
@@ -78,6 +89,10 @@ impl Parser {
                 format_args!("an odd number of hex digits; the last, {digit}, is left over");
             sink.unreadable(Place::Line(number), reason);
         }
+    }
+
+    fn note_joint(&mut self, data: &str) {
+        self.joint = data.chars().take(5).find(|c| matches!(c, ':' | '-')).or(self.joint);
     }
 
     fn read_front(&self, line: &str) -> Front {
@@ -100,7 +115,9 @@ impl Parser {
                 front.data_start = Some(word.start);
                 break;
             } else {
-                front.has_prose |= !is_direction(word.text);
+                let is_direction = is_direction(word.text);
+                front.has_direction |= is_direction;
+                front.has_prose |= !is_direction;
             }
         }
         front
@@ -152,10 +169,30 @@ impl Parser {
         offset: Option<u64>,
         sink: &mut impl Sink,
     ) {
+        let is_even =
+            offset.is_none() && parse_even_pairs(&line[start..], b" ,\t:-", &mut self.bytes);
+        let unreadable =
+            if is_even { None } else { self.read_words(number, line, start, offset.is_some()) };
+        self.seen_data = true;
+        self.note_joint(&line[start..]);
+        self.dump_offset = offset.and_then(|offset| offset.checked_add(self.bytes.len() as u64));
         let place = Place::Line(number);
-        let mut unreadable = None;
-        let mut words = Words::new(line, start);
-        let mut in_remark = false;
+        sink.bytes(Origin { place, time: self.time }, &self.bytes);
+        if let Some(word) = unreadable {
+            let (text, column) = (excerpt(word.text), word.start + 1);
+            sink.unreadable(place, format_args!("{text:?} at column {column} is not hex bytes"));
+        }
+    }
+
+    /// Gathers the bytes of a line, and gives the first word that it could not use.
+    fn read_words<'a>(
+        &mut self,
+        number: u64,
+        line: &'a str,
+        start: usize,
+        is_dump: bool,
+    ) -> Option<Word<'a>> {
+        let (mut words, mut unreadable, mut in_remark) = (Words::new(line, start), None, false);
         self.bytes.clear();
         while let Some(word) = words.next() {
             // A number in a remark after the bytes is not one of them.
@@ -168,23 +205,23 @@ impl Parser {
                     self.half_byte = word.text.chars().last().map(|digit| (number, digit));
                 }
                 Kind::Label if is_direction(word.text) => {}
-                kind => {
-                    in_remark = kind == Kind::Label;
-                    unreadable.get_or_insert(word);
-                }
+                kind => match Stamp::parse(&line.as_bytes()[word.start..]) {
+                    // A spreadsheet may have its time column last.
+                    Some(stamp) => {
+                        self.time = stamp.time.or(self.time);
+                        words = Words::new(line, word.start + stamp.length);
+                    }
+                    None => {
+                        in_remark = kind == Kind::Label;
+                        unreadable.get_or_insert(word);
+                    }
+                },
             }
-            if offset.is_some() && is_text_column(&line[word.end()..], &self.bytes) {
+            if is_dump && is_text_column(&line[word.end()..], &self.bytes) {
                 break;
             }
         }
-        self.seen_data = true;
-        self.joint = line[start..].chars().take(5).find(|c| matches!(c, ':' | '-')).or(self.joint);
-        self.dump_offset = offset.and_then(|offset| offset.checked_add(self.bytes.len() as u64));
-        sink.bytes(Origin { place, time: self.time }, &self.bytes);
-        if let Some(word) = unreadable {
-            let (text, column) = (excerpt(word.text), word.start + 1);
-            sink.unreadable(place, format_args!("{text:?} at column {column} is not hex bytes"));
-        }
+        unreadable
     }
 }
 

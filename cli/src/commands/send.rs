@@ -12,9 +12,6 @@ use crate::panel::{Answer, News, Panel, ReaderArgs, SECOND_CHANCE};
 use crate::values::{self, Hex};
 use crate::{describe, port, system};
 
-/// How long an acknowledged MFG may take to bring a reply.
-const MANUFACTURER_WAIT: Duration = Duration::from_millis(500);
-
 /// Send one command, and print the reader's answer
 #[derive(clap::Args)]
 #[command(
@@ -115,6 +112,9 @@ enum What {
         /// The bytes after it
         #[arg(value_parser = values::hex)]
         data: Option<Hex>,
+        /// How long to poll for a reply, if the reader only acknowledges
+        #[arg(long, value_name = "SECONDS", default_value = "0.5", value_parser = values::seconds)]
+        wait: Duration,
     },
     /// Change the reader's address or baud rate, and check that it answers there
     #[group(required = true, multiple = true)]
@@ -200,7 +200,7 @@ impl What {
                 Status::Outputs => StatusKind::Outputs,
                 Status::Readers => StatusKind::Readers,
             }),
-            Self::Mfg { vendor: Hex(ref vendor), ref data } => Command::Manufacturer {
+            Self::Mfg { vendor: Hex(ref vendor), ref data, .. } => Command::Manufacturer {
                 vendor: vendor.first_chunk().copied().unwrap_or_default(),
                 data: data.as_ref().map_or(&[], |Hex(data)| data),
             },
@@ -237,7 +237,7 @@ impl Args {
         let command = self.what.command(line);
         let (outcome, mut answer) = panel.request(&command)?;
         if outcome.is_ok() && answer.is_none() {
-            answer = await_answer(panel, &command)?;
+            answer = await_answer(panel, &self.what, &command)?;
         }
         let reply = match (outcome, &answer, command) {
             (_, Some((code, data)), _) => Reply::parse(*code, data).ok(),
@@ -276,11 +276,11 @@ impl Args {
 }
 
 /// A reader may acknowledge first, and answer a later poll.
-fn await_answer(panel: &mut Panel, command: &Command<'_>) -> Result<Answer> {
-    let (codes, wait) = match command {
-        Command::Status(kind) => (vec![kind.report_code()], panel.timeout),
-        Command::Manufacturer { .. } => {
-            (vec![reply::MFGREP, reply::MFGSTATR, reply::MFGERRR], MANUFACTURER_WAIT)
+fn await_answer(panel: &mut Panel, what: &What, command: &Command<'_>) -> Result<Answer> {
+    let (codes, wait) = match (command, what) {
+        (Command::Status(kind), _) => (vec![kind.report_code()], panel.timeout),
+        (_, What::Mfg { wait, .. }) => {
+            (vec![reply::MFGREP, reply::MFGSTATR, reply::MFGERRR], *wait)
         }
         _ => return Ok(None),
     };

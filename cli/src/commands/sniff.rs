@@ -17,6 +17,10 @@ use crate::system::{self, Lifetime};
 /// networks that deliver in bursts.
 const SILENCE: Duration = Duration::from_millis(500);
 
+/// So many bytes with no frame among them are no longer chance.
+const NOISE_LIMIT: u64 = 2_000;
+const NOISE_ADVICE: &str = "try another --baud, or swap the A and B wires";
+
 /// Print a live bus, one line per frame, without ever sending
 ///
 /// To decrypt a session, start before its handshake, or restart the panel.
@@ -59,6 +63,7 @@ impl Args {
         output::note(format_args!("listening on {}; Ctrl-C stops", port.name));
 
         let (mut buffer, mut offset, mut silent_at) = ([0; 4096], 0, Instant::NEVER);
+        let mut advise_at = NOISE_LIMIT;
         while running() {
             let bytes = port.receive(&mut buffer);
             if !bytes.is_empty() {
@@ -73,6 +78,10 @@ impl Args {
             }
             decoder.take_records().try_for_each(|(time, bytes)| files.write(time, &bytes))?;
             decoder.flush()?;
+            if offset >= advise_at && decoder.summary().frames == 0 {
+                advise_at = u64::MAX;
+                output::warn(format_args!("bytes come, but no frames; {NOISE_ADVICE}"));
+            }
             port.wait(silent_at);
         }
         decoder.give_up_waiting();
@@ -89,7 +98,7 @@ fn verdict(summary: &Summary, baud: u32) -> Result {
         Summary { stray_bytes: 0, .. } => Err(Failure::new(Exit::Silence, "the bus was silent")
             .hint("check the wiring, and that a panel is polling")),
         _ => Err(Failure::new(Exit::Silence, format!("only noise came at {baud} baud"))
-            .hint("try another --baud, or swap the A and B wires")),
+            .hint(NOISE_ADVICE)),
     }
 }
 

@@ -37,6 +37,8 @@ pub struct Summary {
     pub stray_bytes: u64,
     /// Lines or records of the capture.
     pub unreadable: u64,
+    /// A panel went on with a key that we lack. A handshake that fails proves no such thing.
+    lacks_a_key: bool,
     tally: Tally,
 }
 
@@ -131,6 +133,7 @@ impl Printer {
             entry.render(&mut self.lines, self.style);
         }
         self.summary.frames = number;
+        self.summary.lacks_a_key |= !entry.header.is_reply && entry.flags.has(Flag::UnknownKey);
         self.summary.tally.add(entry.flags);
     }
 
@@ -194,7 +197,7 @@ fn damaged(number: u64, span: Span, error: FrameError, bytes: &[u8]) -> Entry<'_
 impl Summary {
     /// What would let more of the capture be read, if anything.
     pub fn advice(&self) -> Option<&'static str> {
-        if self.tally.count(Flag::UnknownKey) > 0 {
+        if self.lacks_a_key {
             Some("a session runs on a key that was not given; add it with --key-file")
         } else if self.tally.count(Flag::NoHandshake) > 0 {
             Some("a session began before the capture did; restart the panel while capturing")

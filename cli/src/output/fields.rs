@@ -43,7 +43,7 @@ impl<'a> Fields<'a> {
         if self.json { self.put("\"") } else { self }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, name: &str, value: impl itoa::Integer) -> &mut Self {
         self.name(name).put(itoa::Buffer::new().format(value))
     }
@@ -53,7 +53,7 @@ impl<'a> Fields<'a> {
     }
 
     /// One of our own words, which needs no escaping.
-    #[inline]
+    #[inline(always)]
     pub fn word(&mut self, name: &str, word: &str) -> &mut Self {
         self.name(name).quote_for_json().put(word).quote_for_json()
     }
@@ -82,12 +82,15 @@ impl<'a> Fields<'a> {
         self.text(name, path.as_os_str().as_encoded_bytes())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn hex(&mut self, name: &str, bytes: &[u8]) -> &mut Self {
         const DIGITS: &[u8; 16] = b"0123456789ABCDEF";
         self.name(name).quote_for_json();
-        let digits = |byte: &u8| [byte >> 4, byte & 15].map(|half| DIGITS[usize::from(half)]);
-        self.out.extend(bytes.iter().flat_map(digits));
+        let start = self.out.len();
+        self.out.resize(start + 2 * bytes.len(), 0);
+        for (pair, byte) in self.out[start..].as_chunks_mut().0.iter_mut().zip(bytes) {
+            *pair = [DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 15)]];
+        }
         self.quote_for_json()
     }
 

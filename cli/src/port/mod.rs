@@ -33,10 +33,10 @@ enum Rs485 {
 #[command(next_help_heading = "RS-485")]
 pub struct Wiring {
     /// What switches the transmitter on
-    #[arg(long, value_enum, value_name = "HOW", default_value = "auto")]
+    #[arg(long, global = true, value_enum, value_name = "HOW", default_value = "auto")]
     rs485: Rs485,
     /// The transmitter is on while RTS is not asserted
-    #[arg(long)]
+    #[arg(long, global = true)]
     invert_rts: bool,
 }
 

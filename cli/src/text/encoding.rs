@@ -57,12 +57,18 @@ impl Encoding {
     }
 }
 
-/// Undoes what word processors and web pages do to plain text.
+pub(super) const ESCAPE: u8 = 0x1B;
+
+/// Undoes what word processors, web pages and coloured logs do to plain text.
 pub(super) fn simplify(line: &[u8], plain: &mut String) {
     plain.clear();
     for chunk in line.utf8_chunks() {
-        for character in chunk.valid().chars() {
+        let mut characters = chunk.valid().chars();
+        while let Some(character) = characters.next() {
             match character {
+                '\x1B' if characters.as_str().starts_with('[') => {
+                    characters.by_ref().skip(1).find(|c| !matches!(c, '0'..='?'));
+                }
                 '\u{FEFF}' | '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{AD}' => {}
                 '\u{2010}'..='\u{2015}' | '\u{2212}' => plain.push('-'),
                 '\u{2018}'..='\u{201F}' => plain.push('"'),

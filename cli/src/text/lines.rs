@@ -2,7 +2,7 @@
 
 use zeroize::Zeroize;
 
-use super::encoding::{Encoding, simplify};
+use super::encoding::{ESCAPE, Encoding, simplify};
 use crate::failure::{Exit, Failure, Result};
 
 /// The longest line, in bytes of UTF-8.
@@ -35,7 +35,9 @@ impl Lines {
         let (mut start, mut searched) = (0, self.partial.len());
         self.undecoded.extend_from_slice(bytes);
         self.encoding.drain_into(&mut self.undecoded, &mut self.partial);
-        while let Some(found) = self.partial[searched..].iter().position(|b| b"\r\n".contains(b)) {
+        while let Some(found) =
+            self.partial[searched..].iter().position(|b| matches!(b, b'\r' | b'\n'))
+        {
             let end = searched + found;
             let ends_crlf =
                 self.after_carriage_return && end == start && self.partial[end] == b'\n';
@@ -63,7 +65,7 @@ impl Lines {
     fn deliver(&mut self, start: usize, end: usize, each: &mut impl FnMut(u64, &str)) {
         let line = &self.partial[start..end];
         match std::str::from_utf8(line) {
-            Ok(ascii) if ascii.is_ascii() => each(self.number, ascii),
+            Ok(ascii) if ascii.is_ascii() && !line.contains(&ESCAPE) => each(self.number, ascii),
             _ => {
                 simplify(line, &mut self.simplified);
                 each(self.number, &self.simplified);

@@ -8,4 +8,4 @@ mod words;
 pub use encoding::Encoding;
 pub use lines::Lines;
 pub use stamp::Stamp;
-pub use words::{Kind, Word, Words, parse_hex};
+pub use words::{Kind, Word, Words, parse_even_pairs, parse_hex};

@@ -66,9 +66,10 @@ impl<'a> Iterator for Words<'a> {
         let skipped = line[self.at..].iter().position(|b| !is_separator(*b) && !is_joint(*b))?;
         let start = self.at + skipped;
         let rest = &line[start..];
-        // "#12" numbers a frame.
-        let numbered = rest.get(1).is_some_and(u8::is_ascii_digit);
-        if rest.starts_with(b"//") || (rest[0] == b'#' && !numbered) {
+        // "#12" numbers a frame, and "#VALUE!" is what a spreadsheet makes of a time.
+        let is_word =
+            |next: &u8| next.is_ascii_digit() || (start == 0 && next.is_ascii_uppercase());
+        if rest.starts_with(b"//") || (rest[0] == b'#' && !rest.get(1).is_some_and(is_word)) {
             return None;
         }
         let mut length = rest.iter().position(|b| is_separator(*b)).unwrap_or(rest.len());
@@ -119,8 +120,38 @@ fn is_joint(byte: u8) -> bool {
     byte == b'-' || byte == b':'
 }
 
+#[inline]
 fn digit(byte: u8) -> Option<u8> {
-    char::from(byte).to_digit(16).map(|value| value as u8)
+    const VALUES: [u8; 256] = {
+        let (mut values, mut value) = ([u8::MAX; 256], 0);
+        while value < 16 {
+            let digit = b"0123456789ABCDEF"[value as usize];
+            values[digit as usize] = value;
+            values[digit.to_ascii_lowercase() as usize] = value;
+            value += 1;
+        }
+        values
+    };
+    Some(VALUES[usize::from(byte)]).filter(|value| *value < 16)
+}
+
+#[inline]
+fn pair(high: u8, low: u8) -> Option<u8> {
+    Some((digit(high)? << 4) | digit(low)?)
+}
+
+/// The quick way through the commonest text: pairs of digits, with one of `separators` between
+/// each two or between none. For any other text, says so and leaves `bytes` in any state.
+pub fn parse_even_pairs(text: &str, separators: &[u8], bytes: &mut Vec<u8>) -> bool {
+    let text = text.trim_ascii().as_bytes();
+    let separator = text.get(2).filter(|byte| separators.contains(byte));
+    bytes.clear();
+    text.chunks(2 + usize::from(separator.is_some())).all(|chunk| match chunk {
+        [high, low, after @ ..] if after.first().is_none_or(|after| Some(after) == separator) => {
+            pair(*high, *low).map(|byte| bytes.push(byte)).is_some()
+        }
+        _ => false,
+    })
 }
 
 /// Gives `emit` each byte of a word of hex groups. `None` if it is not such a word.
@@ -128,21 +159,25 @@ fn scan(mut word: &[u8], mut emit: impl FnMut(u8)) -> Option<Kind> {
     while !word.is_empty() {
         let prefixed = has_prefix(word);
         word = &word[if prefixed { 2 } else { 0 }..];
-        let mut digits = 0;
-        while word.get(digits).is_some_and(u8::is_ascii_hexdigit) && !has_prefix(&word[digits..]) {
-            digits += 1;
+        let length_before = word.len();
+        while let [high, low, rest @ ..] = word
+            && let Some(byte) = pair(*high, *low)
+            && !has_prefix(&word[1..])
+        {
+            emit(byte);
+            word = rest;
         }
-        let (group, rest) = word.split_at(digits);
-        for pair in group.chunks_exact(2) {
-            emit((digit(pair[0])? << 4) | digit(pair[1])?);
+        let is_empty = word.len() == length_before;
+        match word.first().and_then(|byte| digit(*byte)).filter(|_| !has_prefix(word)) {
+            Some(alone) if prefixed && is_empty => {
+                emit(alone);
+                word = &word[1..];
+            }
+            Some(_) => return (word.len() == 1).then_some(Kind::Odd),
+            None if is_empty => return None,
+            None => {}
         }
-        match digits {
-            0 => return None,
-            1 if prefixed => emit(digit(group[0])?),
-            _ if digits % 2 == 1 => return rest.is_empty().then_some(Kind::Odd),
-            _ => {}
-        }
-        word = &rest[rest.iter().take_while(|byte| is_joint(**byte)).count()..];
+        word = &word[word.iter().take_while(|byte| is_joint(**byte)).count()..];
     }
     Some(Kind::Hex)
 }

@@ -70,13 +70,18 @@ fn hex_in_any_spelling_behind_any_front() {
         "#12 COM3 TX (14 bytes): ",
         "Frame 12: ",
         "17\tTX\t",
+        "#VALUE!,TX,",
+        "\x1B[1;32mTX\x1B[0m ",
     ];
     for front in fronts {
         for (prefix, separator) in SPELLINGS {
             let text =
                 each_frame(|_, frame| format!("{front}{}", joined(frame, prefix, separator)));
             assert_is_the_session(text.as_bytes());
-            assert_is_the_session(text.to_lowercase().replace("31t", "31T").as_bytes());
+            let lower = each_frame(|_, frame| {
+                format!("{front}{}", joined(frame, prefix, separator).to_lowercase())
+            });
+            assert_is_the_session(lower.as_bytes());
         }
     }
 }
@@ -253,7 +258,7 @@ fn what_cannot_be_read_is_reported_with_its_line() {
         ("53 00 8 00 04 60 EB AA", r#""8" at column 7 is not hex bytes"#),
         ("53000800O460EBAA", r#""53000800O460EBAA" at column 1 is not hex bytes"#),
         ("53000800046EBAA", "an odd number of hex digits; the last, A, is left over"),
-        ("oops \x1B[H", r#"no hex bytes in "oops \u{1b}[H""#),
+        ("oops \x1Bc", r#"no hex bytes in "oops \u{1b}c""#),
         (r#"{"data": "53 00"#, "not valid JSON at column 15"),
         (r#"{"io": "in"}"#, r#"the record has no "data""#),
         (r#"{"data": "53 zz"}"#, r#""zz" in "data" is not hex bytes"#),
@@ -274,6 +279,16 @@ fn what_cannot_be_read_is_reported_with_its_line() {
             "{bad}"
         );
     }
+}
+
+#[test]
+fn a_first_row_with_no_bytes_is_not_a_title() {
+    let decoded = decode("time,way,data\n0.1,TX,lost\n530008000460EBAA,RX,0.25\n");
+    assert_eq!(
+        decoded.notes,
+        "line 1: skipped as a title\nline 2: no hex bytes in \"0.1,TX,lost\"\n"
+    );
+    assert_eq!(decoded.column("time"), ["0.25"]);
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! The capture readers, the decoder and key files, without a port.
 
+mod exercise;
 mod formats;
 mod frames;
 mod key_files;
+mod robustness;
 
 use std::io::Read;
 

@@ -4,12 +4,16 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use doorbus::ccid::host::{Action, Config, Event, Mode, Request};
+use doorbus::ccid::wire::HEADER_LEN;
 use doorbus::ccid::{Data, Error, Host, Key};
 use doorbus::entropy::SystemEntropy;
+use doorbus::time::Duration;
 
 use crate::failure::{Exit, Failure, Result};
 use crate::port::{self, Port, PortArgs};
 use crate::{keyfile, system, values};
+
+const FAREWELL_WAIT: Duration = Duration::from_millis(300);
 
 #[derive(clap::Args)]
 pub struct LinkArgs {
@@ -61,9 +65,14 @@ impl LinkArgs {
         let config = Config { baud: self.baud, ..Config::new(mode, key) };
         let host = Host::new(config, Box::new(SystemEntropy)).map_err(failure)?;
         let mut link = Link { host, port: self.port.open(self.baud)?, events: VecDeque::new() };
+        let mut is_first_attempt = true;
         while !system::stop_requested() {
             match link.turn() {
                 Some(Event::Online) => return Ok(link),
+                // On a serial line, the answer to a host that has since been killed.
+                Some(Event::Offline(Error::UnexpectedMessage)) if is_first_attempt => {
+                    is_first_attempt = false;
+                }
                 Some(Event::Offline(error)) => return Err(failure(error)),
                 other => link.events.extend(other),
             }
@@ -136,8 +145,16 @@ impl Link {
 /// Tells the coupler to stop, so that it switches its field off.
 impl Drop for Link {
     fn drop(&mut self) {
+        let was_online = self.host.identity().is_some();
         self.host.stop();
         self.transmit();
+        // Its answer must not be left on a serial line for the next command.
+        let (deadline, mut left) = (system::now() + FAREWELL_WAIT, HEADER_LEN);
+        while was_online && left > 0 && system::now() < deadline {
+            self.port.wait(deadline);
+            left =
+                self.port.line().recv(&mut [0; 64]).map_or(0, |count| left.saturating_sub(count));
+        }
     }
 }
 

@@ -1,0 +1,100 @@
+"""Times `doorbus decode` on 100 MB of each format, and shows that 1 GB takes no more memory.
+
+The capture comes through a pipe and the output goes to /dev/null, so no disk is measured. Exits
+with 1 if a figure is past its limit.
+"""
+
+import binascii
+import json
+import os
+import random
+import re
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+MEGABYTE = 1_000_000
+SECONDS_LIMIT, MEMORY_LIMIT = 10, 50 * MEGABYTE
+TESTS = Path(__file__).parent.parent / "tests/offline/main.rs"
+PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 256, 162)
+
+
+def idle_polls() -> list[bytes]:
+    """The shortest frames with a CRC, and so the most lines for each megabyte."""
+    ends = ((0x00, 0x60), (0x80, 0x40))
+    bodies = [bytes([0x53, way, 8, 0, 4 + sqn, code]) for sqn in (1, 2, 3) for way, code in ends]
+    return [body + struct.pack("<H", binascii.crc_hqx(body, 0x1D0F)) for body in bodies]
+
+
+def secure_session() -> list[bytes]:
+    """A handshake every eighteen frames, which costs more than a real bus would."""
+    return [bytes.fromhex(frame) for frame in re.findall(r'"(53[0-9A-F]+)"', TESTS.read_text())]
+
+
+def pcap(frame: bytes) -> bytes:
+    return struct.pack("<IIII", 1, 0, len(frame), len(frame)) + frame
+
+
+def osdpcap(frame: bytes) -> bytes:
+    record = {"timeSec": "1", "timeNano": "0", "io": "trace", "data": frame.hex(" ")}
+    return json.dumps({**record, "osdpTraceVersion": "1", "osdpSource": "bench"}).encode() + b"\n"
+
+
+def each(frames: list[bytes], form: Callable[[bytes], bytes]) -> bytes:
+    return b"".join(map(form, frames))
+
+
+def captures() -> dict[str, tuple[bytes, bytes]]:
+    """A header, and what repeats after it."""
+    idle, secure = idle_polls(), secure_session()
+    return {
+        "raw, idle polls": (b"", b"".join(idle)),
+        "raw, Secure Channel": (b"", b"".join(secure)),
+        "raw, noise": (b"".join(idle), random.Random(1).randbytes(MEGABYTE)),
+        "pcap": (PCAP_HEADER, each(secure, pcap)),
+        "osdpcap": (b"", each(secure, osdpcap)),
+        "hex, packed": (b"", each(idle, lambda frame: f"{frame.hex()}\n".encode())),
+        "hex, log lines": (b"", each(secure, lambda f: f"12:00:01.5 TX {f.hex(' ')}\n".encode())),
+    }
+
+
+def measure(command: list[str], header: bytes, body: bytes, size: int) -> tuple[float, float, int]:
+    """Seconds on the clock, seconds of CPU, and the peak of resident memory."""
+    block = body * max(1, MEGABYTE // len(body))
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    began = time.monotonic()
+    child = subprocess.Popen(command, stdin=subprocess.PIPE, **quiet)
+    child.stdin.write(header)
+    for _ in range(-(-size // len(block))):
+        child.stdin.write(block)
+    child.stdin.flush()
+    # Not from wait4, whose figure includes this script's own memory before the exec.
+    peak = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{child.pid}/status").read_text())[1]
+    child.stdin.close()
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, f"{command} ended with status {status}"
+    return time.monotonic() - began, usage.ru_utime + usage.ru_stime, int(peak) * 1024
+
+
+def main(doorbus: str) -> int:
+    print("| Capture | 100 MB as text | 100 MB as JSON | Memory, 100 MB | Memory, 1 GB |")
+    print("|---|---|---|---|---|")
+    missed = False
+    for name, (header, body) in captures().items():
+        text, as_json, large = (
+            measure([doorbus, "decode", *options], header, body, megabytes * MEGABYTE)
+            for options, megabytes in (([], 100), (["--json"], 100), ([], 1000))
+        )
+        times = [f"{clock:.1f} s ({cpu:.1f} CPU)" for clock, cpu, _ in (text, as_json)]
+        memory = [f"{peak / MEGABYTE:.1f} MB" for _, _, peak in (text, large)]
+        print("|", " | ".join([name, *times, *memory]), "|", flush=True)
+        missed |= max(text[1], as_json[1]) > SECONDS_LIMIT or as_json[2] > MEMORY_LIMIT
+        missed |= large[2] > text[2] + MEGABYTE
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]))

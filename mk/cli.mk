@@ -1,0 +1,24 @@
+# The doorbus command, run as a process against real libosdp.
+
+CLI_WORK := target/cli
+
+.PHONY: cli test-cli bench-decode
+
+# With the flags of test-rust, so that nothing is compiled twice.
+cli:
+	$(CARGO) test --locked --workspace --no-run --quiet
+
+$(CLI_WORK)/helpers: cli/tests/process/helpers.c include/osdp_ext.h | lib
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -I$(STAGE)/include/libosdp $< -L$(STAGE)/lib -losdp -Wl,-rpath,$(abspath $(STAGE))/lib -o $@
+
+TEST_TARGETS += test-cli
+test-cli: cli $(CLI_WORK)/helpers $(VENV)/ready target/venv/libosdp4/ready
+	PYTHONPATH=tests/interop:$$(echo $(VENV_LIBOSDP4)/lib/*/site-packages) \
+	DOORBUS_BIN=target/debug/doorbus HELPERS_BIN=$(CLI_WORK)/helpers \
+		$(VENV)/bin/pytest -q cli/tests/process $(PYTEST_ARGS)
+
+BENCH_TARGETS += bench-decode
+bench-decode:
+	$(CARGO) build --locked --release --package doorbus-cli
+	$(PYTHON) cli/benches/decode.py target/release/doorbus
