@@ -129,10 +129,12 @@ impl<P: Payload> Outlet<P> {
         })
     }
 
-    /// Takes the newest event if it is a completion.
-    pub fn take_last_completion(&mut self) -> Option<(P, Outcome)> {
+    /// Takes the newest event if it is the completion of a payload that `is_wanted`.
+    pub fn take_last_completion(&mut self, is_wanted: fn(&P) -> bool) -> Option<(P, Outcome)> {
         match self.queue.pop_back()? {
-            Queued::Ready(Event::Completed { payload, outcome, .. }) => Some((payload, outcome)),
+            Queued::Ready(Event::Completed { payload, outcome, .. }) if is_wanted(&payload) => {
+                Some((payload, outcome))
+            }
             other => {
                 self.queue.push_back(other);
                 None

@@ -173,9 +173,9 @@ impl<P: Payload> Cp<P> {
     }
 
     /// Just after an [`Event::Reply`] that answers a command: takes that command's completion out of
-    /// turn, if the reply has ended it.
-    pub fn take_answered(&mut self) -> Option<(P, Outcome)> {
-        self.outlet.take_last_completion()
+    /// turn, if the reply has ended it and it `is_wanted`.
+    pub fn take_answered(&mut self, is_wanted: fn(&P) -> bool) -> Option<(P, Outcome)> {
+        self.outlet.take_last_completion(is_wanted)
     }
 
     /// For teardown: gives back what is still held, one at a time, with its reader's index.

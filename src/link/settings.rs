@@ -136,6 +136,9 @@ pub struct Settings {
     /// A panel does not report a new handshake as an outage, and after a change of key reports the
     /// link up only once the command has completed.
     pub quiet_handshakes: bool,
+    /// An outage does not end a file. A panel sends it again from the start, and a reader keeps it
+    /// open for a panel that goes on where it was.
+    pub files_outlast_outages: bool,
 }
 
 impl Settings {
@@ -168,6 +171,7 @@ impl Settings {
         inline_replies: true,
         report_failed_connects: false,
         quiet_handshakes: false,
+        files_outlast_outages: false,
     };
 
     pub const OPPORTUNISTIC: Self = Self { security: Security::OPPORTUNISTIC, ..Self::STRICT };

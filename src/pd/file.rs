@@ -4,6 +4,7 @@ use super::event::Question;
 use super::outbox::AfterReply;
 use super::{Answer, Event, Pd};
 use crate::link::{Note, Notice, Payload, TransferOutcome, TransferStage};
+use crate::time::Instant;
 use crate::transfer::FileReceiver;
 use crate::wire::codes::nak;
 use crate::wire::message::Cursor;
@@ -21,6 +22,11 @@ impl<P: Payload> Pd<P> {
             (Some(FileFragment { offset: 0, .. }), _) => {
                 self.abort_file();
                 self.ask(Question::OpenFile);
+            }
+            // After a NAK, a libosdp 3 panel would go offline and then send it again, for ever.
+            (Some(_), None) => {
+                self.log(Note::warning("refused a fragment of a file that is not open"));
+                self.send_file_status(FileStatus::ABORT, 0);
             }
             _ => {
                 self.log(Note::warning(
@@ -92,6 +98,10 @@ impl<P: Payload> Pd<P> {
     fn send_file_status(&mut self, status: i16, delay_ms: u16) {
         let action = FileStatus::MAY_INTERLEAVE;
         self.reply(&FileStatus { action, delay_ms, status, max_frame: 0 }.encode());
+    }
+
+    pub(super) fn file_stalls_at(&self) -> Option<Instant> {
+        self.file.filter(|_| !self.settings.files_outlast_outages).map(|file| file.stalls_at)
     }
 
     pub(super) fn abort_file(&mut self) {

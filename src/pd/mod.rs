@@ -201,7 +201,7 @@ impl<P: Payload> Pd<P> {
         };
         let deadlines = [
             self.offline_at,
-            self.file.map(|file| file.stalls_at),
+            self.file_stalls_at(),
             self.incoming.map(|incoming| incoming.stalls_at),
             Some(self.reports.due_at()),
             Some(self.keys.install_ends_at()),
@@ -294,7 +294,7 @@ impl<P: Payload> Pd<P> {
         } else if now >= self.keys.install_ends_at() {
             self.log(Note::warning("install mode ran out of time"));
             self.leave_install_mode();
-        } else if self.file.is_some_and(|file| now >= file.stalls_at) {
+        } else if self.file_stalls_at().is_some_and(|at| now >= at) {
             self.abort_file();
         } else if self.incoming.is_some_and(|incoming| now >= incoming.stalls_at) {
             self.abort_incoming();

@@ -212,7 +212,9 @@ impl<P: Payload> Pd<P> {
     pub(super) fn end_exchanges(&mut self, why: Failure) {
         self.fail_reports_under_way(why);
         self.abort_incoming();
-        self.abort_file();
+        if why == Failure::Cancelled || !self.settings.files_outlast_outages {
+            self.abort_file();
+        }
     }
 
     pub(super) fn act_after_reply(&mut self) {

@@ -232,6 +232,7 @@ fn a_lost_link_ends_the_file_for_good() {
         bus.await_online(secs(2));
         assert_both_ended(&mut bus, TransferOutcome::Aborted);
         assert!(bus.sent(Node::Panel, 0x7C).is_empty());
+        assert_eq!(bus.sent(Node::Panel, 0xA2).len(), 1, "the reader may still have it open");
     }
 }
 
@@ -308,5 +309,5 @@ fn our_reader_takes_empty_and_repeated_fragments_and_closes_a_forgotten_file() {
         panel.send(&mut bus, POLL);
     }
     assert_eq!(bus.devices[0].files_closed, 1);
-    assert_eq!(panel.send(&mut bus, &fragment(9, 6, b"ghi")), hex("41 09"));
+    assert_eq!(panel.send(&mut bus, &fragment(9, 6, b"ghi")), hex("7A 01 0000 FFFF 0000"));
 }

@@ -62,6 +62,8 @@ pub struct Contact {
     pub is_up: bool,
     /// The last that it was told is that the reader is offline.
     pub is_known_down: bool,
+    /// A file was cut short. A libosdp 3 reader would add the next one to it.
+    pub owes_abort: bool,
     pub reported_session: Option<KeyKind>,
     /// When to handshake although the link is up.
     pub handshake_at: Option<Instant>,
@@ -320,6 +322,7 @@ impl<P: Payload> Reader<P> {
     fn go_online(&mut self, out: &mut Outlet<P>) {
         self.stage = Stage::Online;
         self.pace.handle_connected(self.settings.announce_size);
+        self.pace.abort_due = core::mem::take(&mut self.contact.owes_abort);
         self.handle_found(out);
         self.report_link(out);
     }

@@ -5,7 +5,9 @@ use super::keys::KeyChoice;
 use super::{Operation, Reader, Turn};
 use crate::cp::Event;
 use crate::cp::event::Outlet;
-use crate::link::{Failure, Note, Notice, Outcome, Payload, TransferOutcome, TransferStage};
+use crate::link::{
+    Failure, Note, Notice, Outcome, Payload, Transfer, TransferOutcome, TransferStage,
+};
 use crate::time::{Duration, Instant};
 use crate::transfer::{FileSender, FileStep};
 use crate::wire::codes::nak;
@@ -20,6 +22,8 @@ const KEEP_ALIVE: Duration = Duration::from_secs(2);
 const FINISHING_PACE: Duration = Duration::from_millis(20);
 /// A reader that has announced a reboot may still answer for a moment.
 const REBOOT_PAUSE: Duration = Duration::from_millis(500);
+/// A file that makes its reader crash must not be sent for ever.
+const MOST_REWINDS: u8 = 3;
 
 pub struct FileJob<P> {
     pub payload: P,
@@ -29,6 +33,9 @@ pub struct FileJob<P> {
     /// How many bytes the application was last asked for.
     asked: usize,
     times_not_ready: u8,
+    /// The last byte has gone out, so the reader may have acted on the file.
+    is_all_sent: bool,
+    rewinds: u8,
     /// The session was left at the reader's request, and nothing but the file may cross.
     is_in_clear: bool,
 }
@@ -56,6 +63,8 @@ impl<P: Payload> Reader<P> {
             is_announced: false,
             asked: 0,
             times_not_ready: 0,
+            is_all_sent: false,
+            rewinds: 0,
             is_in_clear: false,
         }));
     }
@@ -126,6 +135,8 @@ impl<P: Payload> Reader<P> {
             }
             Some(data) => {
                 job.times_not_ready = 0;
+                let progress = job.sender.progress;
+                job.is_all_sent |= progress.offset + data.len() as u32 == progress.total;
                 let fragment = job.sender.fragment(data);
                 self.begin(Purpose::File(data.len()), &fragment.encode());
                 Turn::Send
@@ -202,6 +213,25 @@ impl<P: Payload> Reader<P> {
         } else {
             self.finish_file(out, TransferOutcome::Aborted, Err(why));
         }
+    }
+
+    /// The link has gone. What the reader still has of the file is unknown, so it is never resumed.
+    pub(super) fn interrupt_file(&mut self, out: &mut Outlet<P>, why: Failure) {
+        let may_wait = self.settings.files_outlast_outages
+            && !matches!(why, Failure::Disabled | Failure::Aborted);
+        let Some(Operation::File(job)) = &mut self.operation else { return };
+        // Further failures in the same outage find nothing to rewind.
+        job.rewinds += u8::from(job.asked > 0);
+        self.contact.owes_abort = true;
+        let is_over =
+            job.is_cancelled || job.is_all_sent || job.is_in_clear || job.rewinds > MOST_REWINDS;
+        if is_over || !may_wait {
+            return self.finish_file(out, TransferOutcome::Aborted, Err(why));
+        }
+        let Transfer { object, total, .. } = job.sender.progress;
+        (job.sender, job.asked) = (FileSender::new(object, total), 0);
+        announce(out, job);
+        out.notify(Notice::Transfer(job.sender.progress, TransferStage::Progress));
     }
 
     /// Gives up on our side, and tells the reader to.

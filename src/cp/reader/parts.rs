@@ -290,7 +290,7 @@ impl<P: Payload> Reader<P> {
     pub(super) fn end_operation(&mut self, out: &mut Outlet<P>, why: Failure) {
         self.drop_partial_reply();
         self.finish_parts(out, Err(why));
-        self.finish_file(out, TransferOutcome::Aborted, Err(why));
+        self.interrupt_file(out, why);
     }
 
     fn drop_partial_reply(&mut self) {

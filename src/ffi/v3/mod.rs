@@ -32,5 +32,6 @@ pub const STRICT: Settings = Settings {
     inline_replies: false,
     report_failed_connects: true,
     quiet_handshakes: true,
+    files_outlast_outages: true,
     ..Settings::STRICT
 };

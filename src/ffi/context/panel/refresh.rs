@@ -183,7 +183,8 @@ impl Panel {
                     && self.callbacks.has_only_plain_events()
                     && abi::panel::write_reply(&mut Default::default(), code, data).is_none();
                 let is_first = abi::panel::COMPLETES_FIRST && answers_command;
-                let completion = if is_first { core.take_answered() } else { None };
+                let is_from_abi = |command: &Command| matches!(command, Command::Lent(_));
+                let completion = if is_first { core.take_answered(is_from_abi) } else { None };
                 let completion = completion
                     .map(|(command, outcome)| (command, unless_lost(outcome, answer_is_lost)));
                 (reader, Step::Reply { code, completion })
