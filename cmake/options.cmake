@@ -57,7 +57,7 @@ if(NOT doorbus_is_hosted AND (DOORBUS_CLI OR DOORBUS_IFD))
 endif()
 
 if(doorbus_is_hosted)
-  string(APPEND doorbus_features ",std")
+  string(APPEND doorbus_features ",std,standalone")
 endif()
 if(NOT DOORBUS_LOG)
   string(APPEND doorbus_features ",silent")

@@ -663,7 +663,7 @@ enum osdp_ext_status osdp_ext_send(osdp_t *ctx,
 /// Lends the buffer in which a link joins multi-part messages longer than 256 bytes, such as a PIV
 /// certificate. It must hold the whole DATA; without one they are refused. It is the library's until
 /// it is replaced (NULL takes it back), the reader is removed or the context is torn down. Each link
-/// needs its own. While a message is being joined, this gives `OSDP_EXT_ERR_BUSY`.
+/// needs its own. While a message is in it, this may give `OSDP_EXT_ERR_BUSY`.
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_lend_buffer(osdp_t *ctx,
                                           int pd,

@@ -76,6 +76,7 @@ mod runtime {
     use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
     use super::*;
+    use crate::ffi::heap::Wiping;
 
     /// Running out of memory arrives as a panic, whose message would cost flash to read.
     static LAST_ALLOCATION_FAILED: AtomicBool = AtomicBool::new(false);
@@ -83,7 +84,7 @@ mod runtime {
     struct HookAllocator;
 
     #[global_allocator]
-    static ALLOCATOR: HookAllocator = HookAllocator;
+    static ALLOCATOR: Wiping<HookAllocator> = Wiping(HookAllocator);
 
     // SAFETY: the hooks behave as `malloc` and `free`, and stricter alignments are refused.
     unsafe impl GlobalAlloc for HookAllocator {

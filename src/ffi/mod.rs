@@ -12,6 +12,7 @@ pub mod context;
 pub mod ctypes;
 pub mod ext;
 pub mod guard;
+pub mod heap;
 pub mod lock;
 pub mod log;
 #[cfg(feature = "no-backtrace")]

@@ -38,7 +38,6 @@ unsafe fn newcomers(count: c_int, info: *const osdp_pd_info_t) -> Result<Vec<New
     let count = usize::try_from(count).or(Err(Error::argument("num_pd is negative")))?;
     // SAFETY: the caller's promise.
     let infos = unsafe { array(info, count, "info is NULL") }?;
-    // Sized at once, so that growing leaves no copy of a key behind.
     let mut all = Vec::with_capacity(count);
     for info in infos {
         // SAFETY: the caller's promise.

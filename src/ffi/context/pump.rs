@@ -56,6 +56,11 @@ impl Parcel {
         };
     }
 
+    #[cfg(feature = "cp")]
+    pub fn is_lent(&self) -> bool {
+        self.lent.is_some()
+    }
+
     pub fn held(&self) -> &[u8] {
         match self.lent {
             // SAFETY: the application keeps its buffer valid, and only a refresh writes to it.

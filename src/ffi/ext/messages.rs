@@ -213,7 +213,7 @@ fn check(state: &mut dyn State, pd: c_int, unknown_flags: u32) -> Result<()> {
 /// Lends the buffer in which a link joins multi-part messages longer than 256 bytes, such as a PIV
 /// certificate. It must hold the whole DATA; without one they are refused. It is the library's until
 /// it is replaced (NULL takes it back), the reader is removed or the context is torn down. Each link
-/// needs its own. While a message is being joined, this gives `OSDP_EXT_ERR_BUSY`.
+/// needs its own. While a message is in it, this may give `OSDP_EXT_ERR_BUSY`.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, and `buffer` is NULL or holds `size` bytes for that long.
@@ -235,9 +235,7 @@ pub unsafe extern "C" fn osdp_ext_lend_buffer(
             (!buffer.is_null()).then(|| unsafe { core::slice::from_raw_parts_mut(buffer, size) });
         match &context.role {
             #[cfg(feature = "cp")]
-            Role::Panel(panel) => {
-                panel.with(|panel| Ok(panel.reader_mut(pd)?.lend_buffer(lent)?))
-            }
+            Role::Panel(panel) => panel.with(|panel| panel.lend_buffer(pd, lent)),
             #[cfg(feature = "pd")]
             Role::Reader(device) => device.with(|device| {
                 device.peer(pd)?;

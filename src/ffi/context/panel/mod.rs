@@ -36,6 +36,8 @@ struct Bus {
     driver_has_failed: bool,
     /// The answer to the last frame was too long for the application's only callback.
     answer_is_lost: bool,
+    /// The reader from whose lent buffer a reply is being handed over.
+    reading_buffer_of: Option<usize>,
 }
 
 struct Slot {
@@ -119,6 +121,7 @@ impl Panel {
                 baud,
                 driver_has_failed: false,
                 answer_is_lost: false,
+                reading_buffer_of: None,
             });
             self.buses.len() - 1
         });
@@ -172,6 +175,12 @@ impl Panel {
     pub fn set_settings(&mut self, now: Instant, pd: c_int, settings: Settings) -> Result<()> {
         let &Slot { bus, reader, .. } = self.slot(pd)?;
         Ok(self.buses[bus].core.set_settings(now, reader, settings)?)
+    }
+
+    pub fn lend_buffer(&mut self, pd: c_int, buffer: Option<&'static mut [u8]>) -> Result<()> {
+        let &Slot { bus, reader, .. } = self.slot(pd)?;
+        Refusal::Busy.unless(self.buses[bus].reading_buffer_of != Some(reader))?;
+        Ok(self.reader_mut(pd)?.lend_buffer(buffer)?)
     }
 
     pub fn submit(&mut self, now: Instant, pd: c_int, command: Command) -> Result<()> {

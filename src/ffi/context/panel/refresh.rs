@@ -173,12 +173,14 @@ impl Panel {
         parcel: &mut Parcel,
         may_send: bool,
     ) -> Option<(usize, Step)> {
-        let Bus { core, answer_is_lost, .. } = &mut self.buses[bus];
+        let Bus { core, answer_is_lost, reading_buffer_of, .. } = &mut self.buses[bus];
+        *reading_buffer_of = None;
         let (reader, step) = match core.poll_event() {
             None if may_send => return self.next_frame(bus, parcel),
             None => return None,
             Some(Event::Reply { reader, code, data, answers_command }) => {
                 parcel.hold(data);
+                *reading_buffer_of = parcel.is_lent().then_some(reader);
                 *answer_is_lost = answers_command
                     && self.callbacks.has_only_plain_events()
                     && abi::panel::write_reply(&mut Default::default(), code, data).is_none();

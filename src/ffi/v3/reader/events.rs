@@ -81,22 +81,24 @@ pub unsafe extern "C" fn osdp_pd_notify_event(ctx: *mut osdp_t, event: *const os
 unsafe fn submit(ctx: *mut osdp_t, original: *const osdp_event) -> Result<()> {
     // SAFETY: the caller's promise.
     let (context, event) = unsafe { (Handle::new(ctx)?, input(original, "event is NULL")?) };
+    let mut copy = LentEvent { original, kind: event.r#type, body: event.body };
+    let device = context.device()?;
+    let (flaw, address) = device.with(|Device { core, .. }| {
+        copy.prepare(core.capabilities()).map(|flaw| (flaw, core.line_settings().address))
+    })?;
+    // Before it is queued, or a flush from the log callback would complete it inside this call.
+    if let Some(flaw) = flaw {
+        let text = format_args!("dropped an event: {flaw}");
+        log::write_to(context.sink, Subject::Reader(address), Level::Error, text);
+    }
     context.ensure_open()?;
-    let (now, mut copy) =
-        (clock::now(), LentEvent { original, kind: event.r#type, body: event.body });
-    let enqueue = |device: &mut Device| -> Result<_> {
+    let now = clock::now();
+    device.with(|device| {
         let takes_completions = device.callbacks().event_completion.function.is_some();
         check_backlog(device.core.backlog(), takes_completions)?;
-        let flaw = copy.prepare(device.core.capabilities())?;
-        match flaw {
-            None => device.core.submit(now, Item::Lent(copy))?,
-            Some(_) => device.core.discard(Item::Lent(copy))?,
-        }
-        Ok((flaw, Subject::Reader(device.core.line_settings().address)))
-    };
-    if let (Some(flaw), subject) = context.device()?.with(enqueue)? {
-        let text = format_args!("dropped an event: {flaw}");
-        log::write_to(context.sink, subject, Level::Error, text);
-    }
-    Ok(())
+        Ok(match flaw {
+            None => device.core.submit(now, Item::Lent(copy)),
+            Some(_) => device.core.discard(Item::Lent(copy)),
+        }?)
+    })
 }

@@ -44,7 +44,7 @@ pub fn read(event: &osdp_event) -> Result<Reply<'_>> {
             OSDP_EVENT_PIVDATAR => piv(code::PIVDATAR)?,
             OSDP_EVENT_GENAUTHR => piv(code::GENAUTHR)?,
             OSDP_EVENT_CRAUTHR => piv(code::CRAUTHR)?,
-            OSDP_EVENT_TRS if crate::link::TRANSPARENT => Reply::Card(card_reply(&body.trs)?),
+            OSDP_EVENT_TRS => Reply::Card(card_reply(&body.trs)?),
             _ => shared::read(event.r#type, body)?,
         }
     })
