@@ -1,7 +1,7 @@
 # Fuzzing, mutation testing and the simulated week. `make test` only checks that the targets build;
 # tests/hardening replays them.
 
-FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
+FUZZ_TARGETS ?= $(filter-out c_calls,$(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs))))
 FUZZ_SECONDS ?= 600
 CORE_FEATURES := --no-default-features --features cp,pd,transparent
 

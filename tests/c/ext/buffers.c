@@ -68,13 +68,20 @@ TEST(a_small_buffer_takes_nothing_away)
     check_message(&cp_ext, OSDP_EXT_REPLY_PIVDATAR, payload, 256);
 }
 
-TEST(a_buffer_can_be_taken_back_but_not_while_it_is_being_filled)
+static void take_back_inside_message(const char *word)
+{
+    if (!strcmp(word, "ext:80"))
+        CHECK_EQ(osdp_ext_lend_buffer(cp.ctx, 0, NULL, 0), OSDP_EXT_ERR_BUSY);
+}
+
+TEST(a_buffer_can_be_taken_back_but_not_while_it_is_being_filled_or_read)
 {
     ext_connect(KEY);
     lend(&cp.end, 6000);
     pd_ext.inline_reply = message(OSDP_EXT_REPLY_PIVDATAR, starting(NO_BYTES), 6000);
     ext_send(&cp_ext, OSDP_EXT_CMD_PIVDATA, PIV_REQUEST);
     RUN_UNTIL(line.replies[PIVDATAR] == 2);
+    cp.on_word = take_back_inside_message;
     REFUSED(osdp_ext_lend_buffer(cp.ctx, 0, NULL, 0), OSDP_EXT_ERR_BUSY, "under way");
     RUN_UNTIL(cp.lent + pd.lent == 0);
     check_message(&cp_ext, OSDP_EXT_REPLY_PIVDATAR, payload, 6000);
