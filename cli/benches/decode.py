@@ -19,6 +19,7 @@ from pathlib import Path
 MEGABYTE = 1_000_000
 SECONDS_LIMIT, MEMORY_LIMIT = 10, 50 * MEGABYTE
 TESTS = Path(__file__).parent.parent / "tests/offline/main.rs"
+ONE_FOR_EACH_READER = ("raw, Secure Channel", "pcap", "hex, log lines")
 PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 256, 162)
 
 
@@ -80,19 +81,22 @@ def measure(command: list[str], header: bytes, body: bytes, size: int) -> tuple[
 
 
 def main(doorbus: str) -> int:
-    print("| Capture | 100 MB as text | 100 MB as JSON | Memory, 100 MB | Memory, 1 GB |")
+    print("| Capture | 100 MB as text | 100 MB as JSON | Memory as text, JSON | 1 GB as text |")
     print("|---|---|---|---|---|")
     missed = False
-    for name, (header, body) in captures().items():
-        text, as_json, large = (
-            measure([doorbus, "decode", *options], header, body, megabytes * MEGABYTE)
-            for options, megabytes in (([], 100), (["--json"], 100), ([], 1000))
+    for name, capture in captures().items():
+        text = measure([doorbus, "decode"], *capture, 100 * MEGABYTE)
+        as_json = measure([doorbus, "decode", "--json"], *capture, 100 * MEGABYTE)
+        cells = [f"{cpu:.1f} s CPU, {clock:.1f} s" for clock, cpu, _ in (text, as_json)]
+        cells += [f"{text[2] / MEGABYTE:.1f}, {as_json[2] / MEGABYTE:.1f} MB", ""]
+        missed |= any(
+            cpu > SECONDS_LIMIT or peak > MEMORY_LIMIT for _, cpu, peak in (text, as_json)
         )
-        times = [f"{clock:.1f} s ({cpu:.1f} CPU)" for clock, cpu, _ in (text, as_json)]
-        memory = [f"{peak / MEGABYTE:.1f} MB" for _, _, peak in (text, large)]
-        print("|", " | ".join([name, *times, *memory]), "|", flush=True)
-        missed |= max(text[1], as_json[1]) > SECONDS_LIMIT or as_json[2] > MEMORY_LIMIT
-        missed |= large[2] > text[2] + MEGABYTE
+        if name in ONE_FOR_EACH_READER:
+            *_, peak = measure([doorbus, "decode"], *capture, 1000 * MEGABYTE)
+            cells[-1] = f"{peak / MEGABYTE:.1f} MB"
+            missed |= peak > text[2] + MEGABYTE
+        print("|", " | ".join([name, *cells]), "|", flush=True)
     return int(missed)
 
 

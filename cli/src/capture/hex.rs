@@ -68,14 +68,13 @@ impl Parser {
         }
         let front = self.read_front(line);
         self.time = front.time.or(self.time);
+        let is_log_row = front.time.is_some() && front.has_direction;
         match front.data_start {
             Some(start) if self.seen_data || opens_the_data(line, start, front.has_prose) => {
                 self.read_data(number, line, start, front.offset, sink);
             }
             None if !front.has_prose => {}
-            _ if !self.seen_data && !(front.time.is_some() && front.has_direction) => {
-                sink.title(Place::Line(number))
-            }
+            _ if !self.seen_data && !is_log_row => sink.title(Place::Line(number)),
             _ => sink.unreadable(
                 Place::Line(number),
                 format_args!("no hex bytes in {:?}", excerpt(line.trim())),
