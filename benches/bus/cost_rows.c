@@ -1,142 +1,129 @@
+#include <malloc.h>
+#include <pthread.h>
 #include <stdlib.h>
 
 #include "instant.h"
+#include "replay.h"
 #include "sim/heap.h"
 #include "table.h"
 
-/* Other work on the machine only ever adds time, so the best of many short rounds is kept. */
-#define ROUNDS 40
-#define EXCHANGES_A_ROUND 5000
-#define MAX_BUSES 100
-/* How much dearer an exchange may be on the larger system and still count as equal. */
+/*
+ * Other work on the machine only ever adds time, so the best of many short rounds is kept. What is
+ * compared takes turns, so that both sides meet the same machine.
+ */
+#define LED_ROUNDS 500
+#define LEDS_A_ROUND 500
+#define SCALING_ROUNDS 30
+#define POLLS_A_ROUND 5000
+/* How much dearer a poll may be on the larger system and still count as equal. */
 #define SCALING_ALLOWANCE 1.1
 
-struct load {
-    const struct library *library;
+static void keep_best(double *best, double time)
+{
+    if (*best == 0 || time < *best)
+        *best = time;
+}
+
+/* Nanoseconds of processor time for one LED command, with every refresh that it takes. */
+static double time_leds(const struct library *library)
+{
+    struct instant_bus *bus = instant_open(library, 1);
+    instant_come_online(bus);
+    bus->send_leds = true;
+    nanos limit = now + LEDS_A_ROUND * SECOND, began = cpu_time();
+    while (bus->leds_ok < LEDS_A_ROUND && now < limit) {
+        now += MILLISECOND;
+        instant_refresh(bus);
+    }
+    nanos taken = cpu_time() - began;
+    require(bus->leds_ok == LEDS_A_ROUND && bus->leds_run == LEDS_A_ROUND, "each LED command runs");
+    instant_close(bus);
+    return (double)taken / LEDS_A_ROUND;
+}
+
+static void led_row(struct bench *bench, const char *title, double target)
+{
+    if (!table_wants(bench, title))
+        return;
+    double libosdp = 0, ours = 0;
+    for (int round = 0; round < LED_ROUNDS; round++) {
+        keep_best(&libosdp, time_leds(&bench->libosdp));
+        keep_best(&ours, time_leds(&bench->ours));
+    }
+    table_add(bench, (struct row){
+        .title = title,
+        .libosdp = text("1 (%.0f ns)", libosdp),
+        .ours = text("%.3f (%.0f ns)", ours / libosdp, ours),
+        .target = target ? text("%g", target) : (struct text){ "" },
+        .met = ours <= libosdp * target,
+        .depends_on_machine = true,
+    });
+}
+
+struct system {
     int buses, readers;
-    bool leds;
 };
 
-static long count_work(struct instant_bus **buses, struct load load)
+struct growth {
+    double small, large;
+};
+
+static struct growth measure_growth(const struct library *library, struct system small,
+                                    struct system large)
 {
-    long work = 0;
-    for (int i = 0; i < load.buses; i++)
-        work += load.leds ? buses[i]->leds_ok : buses[i]->exchanges;
-    return work;
+    struct growth best = { 0, 0 };
+    struct recording *few = replay_record(library, small.readers, POLLS_A_ROUND / small.buses);
+    struct recording *many = replay_record(library, large.readers, POLLS_A_ROUND / large.buses);
+    for (int round = 0; round < SCALING_ROUNDS; round++) {
+        keep_best(&best.small, replay_time(few, small.buses));
+        keep_best(&best.large, replay_time(many, large.buses));
+    }
+    free(few);
+    free(many);
+    return best;
 }
 
-/* Refreshes every bus each virtual millisecond until `amount` more work is done. */
-static long do_work(struct instant_bus **buses, struct load load, long amount)
+static struct text growth_text(struct growth growth)
 {
-    long before = count_work(buses, load), done = 0;
-    for (nanos limit = now + amount * SECOND; done < amount;) {
-        require(now < limit, "exchanges go on");
-        for (int tick = 0; tick < 20; tick++) {
-            now += MILLISECOND;
-            for (int i = 0; i < load.buses; i++)
-                instant_refresh(buses[i]);
-        }
-        done = count_work(buses, load) - before;
-    }
-    return done;
+    return text("%.2f (%.0f to %.0f ns)", growth.large / growth.small, growth.small, growth.large);
 }
 
-/* Nanoseconds of processor time for one LED command, or for one poll, at both ends. */
-static double time_round(struct load load)
-{
-    struct instant_bus *buses[MAX_BUSES];
-    nanos start = now, latest = now;
-    /* All buses start together, so that none has timed out while the others were opened. */
-    for (int i = 0; i < load.buses; i++) {
-        now = start;
-        buses[i] = instant_open(load.library, load.readers, NULL);
-        buses[i]->send_leds = load.leds;
-        latest = now > latest ? now : latest;
-    }
-    now = latest;
-    do_work(buses, load, EXCHANGES_A_ROUND / 2);
-
-    nanos began = cpu_time();
-    long done = do_work(buses, load, EXCHANGES_A_ROUND);
-    nanos taken = cpu_time() - began;
-
-    for (int i = 0; i < load.buses; i++) {
-        require(buses[i]->leds_run >= buses[i]->leds_ok, "a command that completed OK has run");
-        require(library_count_online(load.library, buses[i]->panel) == load.readers,
-                "readers stay online on the instant wire");
-        instant_close(buses[i]);
-    }
-    return (double)taken / done;
-}
-
-/* The two loads take turns, so that both meet the same machine. */
-static void time_pair(struct load first, struct load second, double best[2])
-{
-    for (int round = 0; round < 2 * ROUNDS; round++) {
-        double time = time_round(round % 2 ? second : first);
-        if (round < 2 || time < best[round % 2])
-            best[round % 2] = time;
-    }
-}
-
-static void led_row(struct bench *bench, const char *title)
+static void scaling_row(struct bench *bench, const char *title, struct system small,
+                        struct system large)
 {
     if (!table_wants(bench, title))
         return;
-    double best[2];
-    time_pair((struct load){ &bench->libosdp, 1, 1, true },
-              (struct load){ &bench->ours, 1, 1, true }, best);
+    struct growth ours = measure_growth(&bench->ours, small, large);
     table_add(bench, (struct row){
         .title = title,
-        .libosdp = text("1 (%.0f ns)", best[0]),
-        .ours = text("%.3f (%.0f ns)", best[1] / best[0], best[1]),
-        .target = text("0.2"),
-        .met = best[1] <= best[0] / 5,
-    });
-}
-
-static struct text growth_text(const double best[2])
-{
-    return text("%.2f (%.0f, %.0f ns)", best[1] / best[0], best[0], best[1]);
-}
-
-static void scaling_row(struct bench *bench, const char *title, struct load small,
-                        struct load large)
-{
-    if (!table_wants(bench, title))
-        return;
-    double libosdp[2], ours[2];
-    small.library = large.library = &bench->libosdp;
-    time_pair(small, large, libosdp);
-    small.library = large.library = &bench->ours;
-    time_pair(small, large, ours);
-    table_add(bench, (struct row){
-        .title = title,
-        .libosdp = growth_text(libosdp),
+        .libosdp = growth_text(measure_growth(&bench->libosdp, small, large)),
         .ours = growth_text(ours),
         .target = text("1, within 10%%"),
-        .met = ours[1] <= ours[0] * SCALING_ALLOWANCE,
+        .met = ours.large <= ours.small * SCALING_ALLOWANCE,
+        .depends_on_machine = true,
     });
+}
+
+struct heaps {
+    long panel, readers;
+};
+
+static struct heaps measure_heaps(const struct library *library, int readers)
+{
+    struct instant_bus *bus = instant_open(library, readers);
+    instant_come_online(bus);
+    struct heaps heaps = { heap_bytes_in_use - bus->heap_without_panel, bus->heap_without_panel };
+    heaps.readers -= malloc_usable_size(bus);
+    instant_close(bus);
+    heaps.readers -= heap_bytes_in_use;
+    require(heaps.panel > 0, "the counting allocator sees the library's allocations");
+    return heaps;
 }
 
 static long panel_heap_per_reader(const struct library *library)
 {
-    long one, all;
-    instant_close(instant_open(library, 1, &one));
-    instant_close(instant_open(library, MAX_READERS, &all));
-    require(all > one, "the counting allocator sees the library's allocations");
-    return (all - one) / (MAX_READERS - 1);
-}
-
-static long reader_heap(const struct library *library)
-{
-    struct instant_bus *bus = instant_open(library, 1, NULL);
-    library->cp_teardown(bus->panel);
-    long with_reader = heap_bytes_in_use;
-    library->pd_teardown(bus->reader[0]);
-    long heap = with_reader - heap_bytes_in_use;
-    free(bus);
-    return heap;
+    long more = measure_heaps(library, MAX_READERS).panel - measure_heaps(library, 1).panel;
+    return more / (MAX_READERS - 1);
 }
 
 static void heap_rows(struct bench *bench)
@@ -156,20 +143,29 @@ static void heap_rows(struct bench *bench)
     if (table_wants(bench, reader_title)) {
         table_add(bench, (struct row){
             .title = reader_title,
-            .libosdp = text("%ld bytes", reader_heap(&bench->libosdp)),
-            .ours = text("%ld bytes", reader_heap(&bench->ours)),
+            .libosdp = text("%ld bytes", measure_heaps(&bench->libosdp, 1).readers),
+            .ours = text("%ld bytes", measure_heaps(&bench->ours, 1).readers),
         });
     }
 }
 
+static void *do_nothing(void *argument)
+{
+    return argument;
+}
+
 void run_cost_rows(struct bench *bench)
 {
-    led_row(bench, "CPU for a secure LED command and its ACK");
-    scaling_row(bench, "CPU per poll, 126 readers against 12",
-                (struct load){ .buses = 1, .readers = 12 },
-                (struct load){ .buses = 1, .readers = MAX_READERS });
-    scaling_row(bench, "CPU per poll, 100 buses against 1",
-                (struct load){ .buses = 1, .readers = 8 },
-                (struct load){ .buses = MAX_BUSES, .readers = 8 });
     heap_rows(bench);
+    scaling_row(bench, "Panel's CPU per poll, 126 readers against 12", (struct system){ 1, 12 },
+                (struct system){ 1, MAX_READERS });
+    scaling_row(bench, "Panel's CPU per poll, 100 buses against 1", (struct system){ 1, 8 },
+                (struct system){ 100, 8 });
+    led_row(bench, "CPU for a secure LED command and its ACK", 0.2);
+
+    /* Last, since doorbus takes its locks from the first thread on. */
+    pthread_t thread;
+    require(pthread_create(&thread, NULL, do_nothing, NULL) == 0, "a thread starts");
+    led_row(bench, "The same LED command in a process with threads", 0);
+    pthread_join(thread, NULL);
 }

@@ -6,8 +6,6 @@
 #include "sim/clock.h"
 #include "sim/heap.h"
 
-#define BAUD 115200
-
 static int put(struct frame *frame, const uint8_t *bytes, int length)
 {
     require(length <= (int)sizeof frame->bytes, "a frame fits the instant wire");
@@ -76,7 +74,7 @@ void instant_refresh(struct instant_bus *bus)
     bus->library->pd_refresh(bus->reader[bus->addressed]);
 }
 
-struct instant_bus *instant_open(const struct library *library, int readers, long *panel_heap)
+struct instant_bus *instant_open(const struct library *library, int readers)
 {
     struct instant_bus *bus = calloc(1, sizeof *bus);
     require(bus, "memory for a bus");
@@ -91,22 +89,25 @@ struct instant_bus *instant_open(const struct library *library, int readers, lon
     };
     for (int i = 0; i < readers; i++) {
         struct osdp_channel channel = { .data = bus, .recv = reader_recv, .send = reader_send };
-        bus->reader[i] = library_open_reader(library, channel, BAUD, i);
+        bus->reader[i] = library_open_reader(library, channel, INSTANT_BAUD, i);
         library->pd_set_command_callback(bus->reader[i], on_command, bus);
     }
 
-    long heap_before = heap_bytes_in_use;
+    bus->heap_without_panel = heap_bytes_in_use;
     struct osdp_channel channel = { .data = bus, .recv = panel_recv, .send = panel_send };
-    bus->panel = library_open_panel(library, channel, BAUD, readers);
+    bus->panel = library_open_panel(library, channel, INSTANT_BAUD, readers);
     library->cp_set_command_completion_callback(bus->panel, on_done, bus);
-    for (nanos limit = now + 60 * SECOND; library_count_online(library, bus->panel) < readers;) {
+    return bus;
+}
+
+void instant_come_online(struct instant_bus *bus)
+{
+    nanos limit = now + 60 * SECOND;
+    while (library_count_online(bus->library, bus->panel) < bus->readers) {
         require(now < limit, "readers come online on the instant wire");
         now += MILLISECOND;
         instant_refresh(bus);
     }
-    if (panel_heap)
-        *panel_heap = heap_bytes_in_use - heap_before;
-    return bus;
 }
 
 void instant_close(struct instant_bus *bus)

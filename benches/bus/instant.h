@@ -4,6 +4,8 @@
 
 #include "sim/library.h"
 
+#define INSTANT_BAUD 115200
+
 struct instant_bus {
     const struct library *library;
     osdp_t *panel, *reader[MAX_READERS];
@@ -19,10 +21,12 @@ struct instant_bus {
     bool led_pending;
     struct osdp_cmd led;
     long exchanges, leds_run, leds_ok;
+    /* The heap in use after the readers were set up, and before the panel was. */
+    long heap_without_panel;
 };
 
-/* Readers are online on return. The heap that the panel took goes into `panel_heap`. */
-struct instant_bus *instant_open(const struct library *library, int readers, long *panel_heap);
+struct instant_bus *instant_open(const struct library *library, int readers);
+void instant_come_online(struct instant_bus *bus);
 void instant_close(struct instant_bus *bus);
 
 /* One refresh of the panel and one of the addressed reader. The caller moves the clock. */

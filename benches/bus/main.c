@@ -21,6 +21,6 @@ int main(int argc, char **argv)
     table_begin();
     run_bus_rows(&bench);
     run_cost_rows(&bench);
-    printf("\n%d targets missed\n", bench.targets_missed);
-    return bench.targets_missed != 0;
+    printf("\nTargets missed: %d\n", bench.targets_missed);
+    return bench.exact_targets_missed != 0;
 }

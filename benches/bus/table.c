@@ -40,6 +40,7 @@ void table_add(struct bench *bench, struct row row)
 {
     bool missed = row.target.chars[0] && !row.met;
     bench->targets_missed += missed;
+    bench->exact_targets_missed += missed && !row.depends_on_machine;
     printf(COLUMNS, row.title, row.wire_limit.chars, row.libosdp.chars, row.ours.chars,
            text("%s%s", row.target.chars, missed ? ": MISSED" : "").chars);
     fflush(stdout);

@@ -10,7 +10,7 @@ struct bench {
     uint64_t seed;
     /* If set, only the rows whose title contains it are run. */
     const char *only;
-    int targets_missed;
+    int targets_missed, exact_targets_missed;
     long our_allocations_in_refresh, libosdp_allocations_in_refresh;
 };
 
@@ -27,6 +27,8 @@ struct row {
     /* Empty for a row that is only reported. */
     struct text target;
     bool met;
+    /* Measured in real time, so a miss is shown but does not fail the run. */
+    bool depends_on_machine;
 };
 
 bool table_wants(const struct bench *bench, const char *title);
