@@ -99,7 +99,7 @@ impl Audience<'_> {
             Item::Lent(lent) => return Some(lent),
             Item::Ext(message) => self.tell_ext(OSDP_EXT_EVENT_COMPLETED, |event| {
                 (event.code, event.data, event.length) =
-                    (message.code, message.data, message.length);
+                    (message.code, message.data, message.length());
                 event.user = message.user;
                 (event.reason, event.nak_code) = reason_of(outcome.err());
             }),

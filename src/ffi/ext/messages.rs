@@ -6,7 +6,7 @@ use core::ffi::{c_int, c_void};
 
 use crate::ffi::abi::osdp_t;
 use crate::ffi::clock;
-use crate::ffi::context::item::Item;
+use crate::ffi::context::item::{Item, LentMessage};
 use crate::ffi::context::{Handle, Role, State};
 use crate::ffi::ctypes::{c_enum, zeroed_default};
 use crate::ffi::guard::{Growable, array, read_growable, with_status};
@@ -188,7 +188,7 @@ pub unsafe extern "C" fn osdp_ext_send(
                 )?;
                 panel.with(|panel| {
                     check(panel, pd, message.flags & !OSDP_EXT_MESSAGE_BROADCAST)?;
-                    panel.submit(now, pd, Item::Ext(message))
+                    panel.submit(now, pd, Item::Ext(LentMessage::of(&message)))
                 })
             }
             #[cfg(feature = "pd")]
@@ -196,7 +196,7 @@ pub unsafe extern "C" fn osdp_ext_send(
                 MALFORMED.unless(crate::wire::Reply::parse(message.code, data).is_ok())?;
                 device.with(|device| {
                     check(device, pd, message.flags)?;
-                    Ok(device.core.submit(now, Item::Ext(message))?)
+                    Ok(device.core.submit(now, Item::Ext(LentMessage::of(&message)))?)
                 })
             }
         }
