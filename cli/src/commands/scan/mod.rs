@@ -89,7 +89,8 @@ impl Args {
     }
 
     fn search(&self, port: &mut Port, discovery: &mut Discovery) -> Result<Vec<LineSettings>> {
-        let bar = output::progress_bar(1, "{wide_bar} {percent:>3}% {prefix} baud, {msg} found");
+        let bar = output::progress_bar(1, "{wide_bar} {percent:>3}% {prefix} baud, {msg} found")
+            .with_message("0");
         let (mut found, mut buffer) = (Vec::new(), [0; 256]);
         while !system::stop_requested() && (found.is_empty() || !self.first) {
             let now = system::now();
