@@ -21,11 +21,11 @@ define cross_build
 	$(CMAKE) --build $(CROSS)/$(1)
 endef
 
-ROOT_TEST_TARGETS += test-cross
 APT_PACKAGES += $(if $(BUILD_STD),rustc-web cargo-web rust-web-src) g++-arm-linux-gnueabihf libc6-dev-armhf-cross \
 	qemu-user gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
 
-.PHONY: test-cross test-armhf test-firmware test-windows firmware rust-targets
+.PHONY: cross-inputs test-cross test-armhf test-firmware test-windows firmware rust-targets
+cross-inputs: generate $(VENV)/ready $(LIBOSDP4_SRC)/ready $(VENV_LIBOSDP4)/ready
 test-cross: test-armhf test-firmware test-windows
 
 ARMHF_STAGE := $(CURDIR)/$(CROSS)/armhf-stage

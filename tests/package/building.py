@@ -60,4 +60,5 @@ def prototypes(source: Path, *options: object) -> set[str]:
     """The library's functions as the compiler understood them."""
     listing = source.with_suffix(".aux")
     run("gcc", "-fsyntax-only", "-aux-info", listing, *options, source)
-    return set(re.findall(r"\*/ extern (.*\b(?:osdp|ccid)_\w+ \(.*);", listing.read_text()))
+    text = listing.read_text().replace("(/* ??? */)", "(void)")
+    return set(re.findall(r"\*/ extern (.*\b(?:osdp|ccid)_\w+ \(.*);", text))

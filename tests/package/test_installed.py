@@ -1,7 +1,6 @@
 """The installed tree and the packages made of it, used from outside the checkout."""
 
 import re
-import shutil
 
 import pytest
 from building import (
@@ -107,7 +106,7 @@ def test_debian_packages_split_runtime_from_development(packages):
         ("OSDP_ABI=2", "must be 4 or 3"),
         ("DOORBUS_MAX_FRAME=64", "from 128 to 1440"),
         ("DOORBUS_RUST_TARGET=mips-unknown-linux-gnu", "rustup target add"),
-        (f"DOORBUS_RUSTC={shutil.which('true')}", "needs Rust"),
+        ("DOORBUS_RUSTC=no-such-rustc", "needs Rust"),
     ],
 )
 def test_bad_options_are_explained(tmp_path, option, complaint):
