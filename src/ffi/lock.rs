@@ -2,6 +2,8 @@
 
 use core::cell::RefCell;
 #[cfg(feature = "std")]
+use core::mem::ManuallyDrop;
+#[cfg(feature = "std")]
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub struct Lock<T> {
@@ -28,13 +30,31 @@ impl<T> Lock<T> {
     #[inline]
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
         #[cfg(feature = "std")]
-        let gate = (!super::threads::is_alone()).then(|| enter(&self.gate));
-        let result = work(&mut self.state.borrow_mut());
-        #[cfg(feature = "std")]
-        if let Some(gate) = gate {
-            drop(gate);
+        let _passage = Passage::through(&self.gate);
+        work(&mut self.state.borrow_mut())
+    }
+}
+
+/// Holds the gate, if there are other threads. The mutex's own code stays out of line, since there
+/// are hundreds of places that lock.
+#[cfg(feature = "std")]
+struct Passage<'a>(ManuallyDrop<Option<MutexGuard<'a, ()>>>);
+
+#[cfg(feature = "std")]
+impl<'a> Passage<'a> {
+    #[inline]
+    fn through(gate: &'a Mutex<()>) -> Self {
+        Self(ManuallyDrop::new((!super::threads::is_alone()).then(|| enter(gate))))
+    }
+}
+
+#[cfg(feature = "std")]
+impl Drop for Passage<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(guard) = self.0.take() {
+            leave(guard);
         }
-        result
     }
 }
 
@@ -43,4 +63,10 @@ impl<T> Lock<T> {
 #[inline(never)]
 fn enter(gate: &Mutex<()>) -> MutexGuard<'_, ()> {
     gate.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(feature = "std")]
+#[inline(never)]
+fn leave(guard: MutexGuard<'_, ()>) {
+    drop(guard);
 }

@@ -75,6 +75,7 @@ impl PartialEq for Key {
 impl Eq for Key {}
 
 impl Drop for Key {
+    #[inline(never)]
     fn drop(&mut self) {
         self.0.zeroize();
     }

@@ -155,6 +155,7 @@ fn last_mac_block(rest: &[u8]) -> Block {
 }
 
 impl Drop for Session {
+    #[inline(never)]
     fn drop(&mut self) {
         self.last_mac.zeroize();
     }

@@ -38,6 +38,7 @@ impl Scratch {
 }
 
 impl Drop for Scratch {
+    #[inline(never)]
     fn drop(&mut self) {
         self.input.zeroize();
         self.parcel.bytes.zeroize();
