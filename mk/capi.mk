@@ -67,12 +67,12 @@ test-c-opaque: $(call c_objects,plain,$(C_RIG) tests/c/host/opaque.c)
 	$(CC) -o $(C_OUT)/plain/opaque $^ target/debug/libdoorbus.a -pthread -ldl -lm
 	$(C_OUT)/plain/opaque
 
-# ThreadSanitizer must see into Rust's locks, so this compiles the standard library, as the cross
-# builds do. That takes too long for .ci/run. GCC's runtime lacks three of the names that LLVM calls.
-C_RACES_TARGET = $(shell $(CROSS_RUSTC) --print host-tuple)
+# ThreadSanitizer must see into Rust's locks, so this compiles the standard library, from Debian's
+# rust-web-src. That takes too long for .ci/run. GCC's runtime lacks three of the names that LLVM calls.
+C_RACES_TARGET = $(shell /usr/bin/rustc --print host-tuple)
 test-c-races:
-	RUSTC_BOOTSTRAP=1 RUSTC=$(CROSS_RUSTC) RUSTFLAGS='-Zsanitizer=thread -Zexternal-clangrt' \
-		$(CROSS_CARGO) rustc --locked --lib --crate-type staticlib --profile quick \
+	RUSTC_BOOTSTRAP=1 RUSTC=/usr/bin/rustc RUSTFLAGS='-Zsanitizer=thread -Zexternal-clangrt' \
+		/usr/bin/cargo rustc --locked --lib --crate-type staticlib --profile quick \
 		-Zbuild-std=std,panic_unwind --target $(C_RACES_TARGET) --target-dir $(C_OUT)/races
 	$(CC) $(C_TEST_FLAGS) -fsanitize=thread -Iinclude -o $(C_OUT)/races/threads \
 		tests/c/host/threads.c $(C_RIG) $(C_OUT)/races/$(C_RACES_TARGET)/quick/libdoorbus.a \
