@@ -1,4 +1,4 @@
-/* The calls. A context may be NULL, of the other role or half torn down: none is spared for that. */
+/* The calls. A context may be NULL, of the other role or half torn down, and is called anyway. */
 #include "calls.h"
 
 #include <stdlib.h>

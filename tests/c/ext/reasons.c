@@ -1,4 +1,4 @@
-/* Each reason for a failure, and the counters of a link. The random source has a test of its own. */
+/* Each reason for a failure, and the counters of a link. NO_RANDOM is in host/memory.c. */
 #include "ext_rig.h"
 
 #define BEEP OSDP_EXT_CMD_BUZ, BYTES(0, 2, 1, 1, 3)

@@ -175,7 +175,8 @@ TEST(the_queue_limit_expires_commands_and_reports_that_wait)
     pd.port.is_cut = true;
     RUN_FOR(100);
     CHECK_TAKES(1000, 1300, CHECK_EQ(ext_run(&cp_ext, BEEP), OSDP_EXT_REASON_EXPIRED));
-    CHECK_TAKES(1500, 1502, CHECK_EQ(ext_run(&pd_ext, LSTATR, BYTES(0, 0)), OSDP_EXT_REASON_EXPIRED));
+    CHECK_TAKES(1500, 1502,
+                CHECK_EQ(ext_run(&pd_ext, LSTATR, BYTES(0, 0)), OSDP_EXT_REASON_EXPIRED));
     CHECK_TAKES(500, 502, CHECK_EQ(ext_run(&pd_ext, TEXT_CARD), OSDP_EXT_REASON_EXPIRED));
 }
 

@@ -6,9 +6,11 @@
 
 #include "harness.h"
 
-static_assert(!std::is_copy_constructible<OSDP::ControlPanel>::value, "a copy would tear down twice");
+static_assert(!std::is_copy_constructible<OSDP::ControlPanel>::value, "a copy tears down twice");
 
 namespace {
+
+using Status = osdp_completion_status;
 
 const uint8_t KEY[16] = {9, 1, 8, 2, 7, 3, 6, 4, 5, 5, 4, 6, 3, 7, 2, 8};
 
@@ -52,7 +54,7 @@ struct Door {
 
     Door()
     {
-        const osdp_pd_cap outputs[] = {{OSDP_PD_CAP_OUTPUT_CONTROL, 1, 2}, {OSDP_PD_CAP_SENTINEL, 0, 0}};
+        const osdp_pd_cap outputs[] = {{OSDP_PD_CAP_OUTPUT_CONTROL, 1, 2}, osdp_pd_cap()};
         const osdp_pd_info_t info = info_at(1), absent = info_at(2);
         const osdp_file_ops ops = file_ops();
         osdp_channel channels[] = {channel_on(0), channel_on(1)};
@@ -64,13 +66,13 @@ struct Door {
         panel.set_event_callback([](void *, int, osdp_event *event) {
             return note(&seen, "event:%d", event->type), 0;
         }, nullptr);
-        panel.set_command_completion_callback([](void *, int, osdp_cmd *, osdp_completion_status status) {
+        panel.set_command_completion_callback([](void *, int, osdp_cmd *, Status status) {
             note(&seen, "command=%d", status);
         }, nullptr);
         reader.set_command_callback([](void *, osdp_cmd *cmd) {
             return note(&seen, "command:%d", cmd->id), 0;
         }, nullptr);
-        reader.set_event_completion_callback([](void *, osdp_event *, osdp_completion_status status) {
+        reader.set_event_completion_callback([](void *, osdp_event *, Status status) {
             note(&seen, "event=%d", status);
         }, nullptr);
         running_panel = &panel;

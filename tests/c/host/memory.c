@@ -185,7 +185,8 @@ TEST(keys_are_wiped_at_any_point_of_enrolment_handshake_and_key_change)
         forget(&cp.trace);
         bool is_submitted = false;
         for (int i = 0; i < ticks; i++, tick())
-            is_submitted = is_submitted || (is_online(0) && !osdp_cp_submit_command(cp.ctx, 0, &change));
+            if (!is_submitted && is_online(0))
+                is_submitted = CHECK_EQ(osdp_cp_submit_command(cp.ctx, 0, &change), 0);
         is_over = saw(&cp.trace, "keyset=ok");
         check_nothing_is_left();
     }

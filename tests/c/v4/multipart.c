@@ -46,7 +46,8 @@ TEST(a_challenge_reaches_the_callback_once_and_whole)
         enum osdp_event_type reply;
         const char *panel, *reader;
     } rows[] = {
-        {OSDP_CMD_GENAUTH, OSDP_EVENT_GENAUTHR, "start:genauth progress genauthr done:ok genauth=ok",
+        {OSDP_CMD_GENAUTH, OSDP_EVENT_GENAUTHR,
+         "start:genauth progress genauthr done:ok genauth=ok",
          "start:genauth progress genauth start:genauth progress done:ok genauthr=ok"},
         {OSDP_CMD_CRAUTH, OSDP_EVENT_CRAUTHR, "start:crauth progress crauthr done:ok crauth=ok",
          "start:crauth progress crauth start:crauth progress done:ok crauthr=ok"},

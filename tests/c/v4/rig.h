@@ -21,8 +21,9 @@ enum { POLL = 0x60, ID, CAP, LSTAT = 0x64, ISTAT, OSTAT, RSTAT, OUT, LED, BUZ, T
 enum { TDSET = 0x6D, COMSET, BIOREAD = 0x73, BIOMATCH, KEYSET, CHLNG, SCRYPT };
 enum { ACURXSIZE = 0x7B, FILETRANSFER, MFG = 0x80, XWR = 0xA1, ABORT, PIVDATA, GENAUTH, CRAUTH };
 enum { KEEPACTIVE = 0xA7 };
-enum { ACK = 0x40, NAK, PDID = 0x45, PDCAP, LSTATR = 0x48, ISTATR, OSTATR, RSTATR, RAW = 0x50, FMT };
-enum { COM = 0x54, BUSY = 0x79, FTSTAT, PIVDATAR = 0x80, MFGREP = 0x90, XRD = 0xB1 };
+enum { ACK = 0x40, NAK, PDID = 0x45, PDCAP, LSTATR = 0x48, ISTATR, OSTATR, RSTATR };
+enum { RAW = 0x50, FMT, COM = 0x54, BUSY = 0x79, FTSTAT };
+enum { PIVDATAR = 0x80, MFGREP = 0x90, XRD = 0xB1 };
 
 /* The file behind one end's file functions. */
 struct file {

@@ -137,7 +137,8 @@ TEST(a_failed_session_flushes_the_queue_through_its_stop)
         uint8_t code, data[4], length;
         enum osdp_trs_fail_reason_e reason;
         uint8_t nak_code;
-    } rows[] = {{NAK, {3}, 1, OSDP_TRS_FAIL_NAK, 3}, {XRD, {0, 1, 0, 0}, 4, OSDP_TRS_FAIL_REFUSED, 0}};
+    } rows[] = {{NAK, {3}, 1, OSDP_TRS_FAIL_NAK, 3},
+                {XRD, {0, 1, 0, 0}, 4, OSDP_TRS_FAIL_REFUSED, 0}};
     connect_pair(NOTIFY, NULL);
     for (int i = 0; i < COUNT(rows); i++) {
         replace_reply(XWR, 1, rows[i].code, rows[i].data, rows[i].length);
