@@ -16,7 +16,7 @@ from pathlib import Path
 
 FILES = ["src/secure/*.rs", "src/cp/reader/exchange.rs", "src/cp/doubts.rs", "src/pd/receive.rs"]
 BUILD = ["--no-default-features", "--features", "cp,pd,transparent", "--message-format=json"]
-TARGETS = ["--test", "protocol", "--test", "hardening"]
+TARGETS = ["--lib", "--test", "protocol", "--test", "hardening"]
 TREE = Path("target/mutants/tree").resolve()
 SWITCH = """
 extern crate std as mutation_std;

@@ -72,3 +72,35 @@ impl Doubts {
             && self.entries.iter().any(|doubt| now < { doubt.until } && matches(doubt))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(seconds: u32) -> Instant {
+        Instant::ZERO + Duration::from_secs(seconds)
+    }
+
+    #[test]
+    fn a_doubt_is_renewed_in_its_place_and_only_a_seventh_drives_out_the_oldest() {
+        let mut doubts = Doubts::default();
+        (1..=6).chain([6]).for_each(|number| doubts.add(at(number), 1, number.into()));
+        assert!((1..=6).all(|number| doubts.covers(at(7), number)));
+        doubts.add(at(7), 1, 7);
+        assert!(!doubts.covers(at(7), 1) && doubts.covers(at(7), 2));
+        assert!(!doubts.covers(at(12), 2) && doubts.covers(at(12), 3));
+    }
+
+    #[test]
+    fn a_stray_shows_reordering_only_once_two_answers_have_followed_a_silence() {
+        let mut doubts = Doubts::default();
+        doubts.handle_silence();
+        for _ in 0..2 {
+            doubts.handle_stray(at(1));
+            assert!(!doubts.line_reorders(at(1)));
+            doubts.handle_answer();
+        }
+        doubts.handle_stray(at(1));
+        assert!(doubts.line_reorders(at(10)) && !doubts.line_reorders(at(11)));
+    }
+}

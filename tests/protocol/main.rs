@@ -25,3 +25,4 @@ mod smartcard;
 mod table;
 mod timing;
 mod unauthenticated;
+mod verdicts;
