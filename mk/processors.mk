@@ -30,6 +30,8 @@ test-cross: test-armhf test-firmware test-windows
 
 ARMHF_STAGE := $(CURDIR)/$(CROSS)/armhf-stage
 ARMHF_RUN := qemu-arm -L /usr/arm-linux-gnueabihf -E LD_LIBRARY_PATH=$(ARMHF_STAGE)/lib
+# The seeded call sequences would take minutes in the emulator.
+ARMHF_TESTS := $(filter-out tests/c/calls/%,$(C_PORTABLE_TESTS))
 
 # qemu-user 7.2 does not pass on TCGETS2, without which no serial port opens.
 test-armhf: generate $(VENV)/ready
@@ -40,7 +42,7 @@ test-armhf: generate $(VENV)/ready
 			tests/package/consumer/$$program -L$(ARMHF_STAGE)/lib -losdp -lstdc++ -o $(CROSS)/program && \
 		$(ARMHF_RUN) $(CROSS)/program --no-serial || exit; \
 	done
-	arm-linux-gnueabihf-gcc $(C_TEST_FLAGS) -I$(ARMHF_STAGE)/include/libosdp $(C_PORTABLE_TESTS) \
+	arm-linux-gnueabihf-gcc $(C_TEST_FLAGS) -I$(ARMHF_STAGE)/include/libosdp $(ARMHF_TESTS) \
 		-L$(ARMHF_STAGE)/lib -losdp -pthread -o $(CROSS)/api
 	$(ARMHF_RUN) $(CROSS)/api
 	$(call check_layout,arm-linux-gnueabihf-gcc,$(call cross_rustc,armv7-unknown-linux-gnueabihf,quick))

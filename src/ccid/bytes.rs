@@ -68,6 +68,7 @@ impl<const N: usize> PartialEq for Bytes<N> {
 impl<const N: usize> Eq for Bytes<N> {}
 
 impl<const N: usize> Drop for Bytes<N> {
+    #[inline(never)]
     fn drop(&mut self) {
         self.bytes[..self.len].zeroize();
     }

@@ -171,6 +171,7 @@ impl<const N: usize> Text<N> {
 }
 
 impl<const N: usize> Write for Text<N> {
+    #[inline(never)]
     fn write_str(&mut self, text: &str) -> fmt::Result {
         // Room stays for a newline and the NUL.
         for byte in text.bytes().take((N - 3).saturating_sub(self.len)) {
