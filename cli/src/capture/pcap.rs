@@ -60,7 +60,8 @@ impl Parser {
 
     pub fn finish(&self, sink: &mut impl Sink) {
         if !self.pending.is_empty() {
-            let reason = format_args!("the file ends {} bytes into it", self.pending.len());
+            let length = self.pending.len();
+            let reason = format_args!("the file ends {length} bytes into it");
             sink.unreadable(self.state.next_place(), reason);
         }
     }
