@@ -544,7 +544,7 @@ struct osdp_ext_settings {
     uint32_t busy_limit_ms;
     /// A command or event submitted from now on fails if it waits this long (0).
     uint32_t queue_limit_ms;
-    /// PD: the same for card reads and key presses (8000).
+    /// The same for a PD's cards and keys; a CP drops one that answers a poll this old (8000).
     uint32_t credential_limit_ms;
     /// A multi-part message is given up after this long without progress (10000).
     uint32_t transfer_timeout_ms;

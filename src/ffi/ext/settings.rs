@@ -99,7 +99,7 @@ pub struct osdp_ext_settings {
     pub busy_limit_ms: u32,
     /// A command or event submitted from now on fails if it waits this long (0).
     pub queue_limit_ms: u32,
-    /// PD: the same for card reads and key presses (8000).
+    /// The same for a PD's cards and keys; a CP drops one that answers a poll this old (8000).
     pub credential_limit_ms: u32,
     /// A multi-part message is given up after this long without progress (10000).
     pub transfer_timeout_ms: u32,
