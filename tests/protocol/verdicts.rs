@@ -55,6 +55,20 @@ fn a_handshake_reply_inside_a_session_is_passed_over() {
 }
 
 #[test]
+fn a_late_copy_from_before_the_handshake_does_not_cost_the_session() {
+    let mut bus = Setup::SECURE.build();
+    let mut reader = ScriptedReader::facing(&mut bus);
+    reader.until(&mut bus, command::CAP);
+    let repeat = reader.hear(&mut bus);
+    let capabilities = reader.usual_frame(&repeat);
+    reader.send(&mut bus, &capabilities);
+    assert_eq!(reader.until(&mut bus, command::ACURXSIZE).header.sqn, repeat.header.sqn);
+    let replies = [capabilities, reader.frame(ACK)].concat();
+    reader.send(&mut bus, &replies);
+    assert!(reader.hear(&mut bus).is_sealed);
+}
+
+#[test]
 fn a_sealed_sequence_nak_restarts_the_link_under_the_current_number_too() {
     let (mut bus, mut reader) = ScriptedReader::online(Setup::SECURE);
     reader.answer(&mut bus, command::POLL, &hex("41 04"));
@@ -124,10 +138,25 @@ fn a_reader_that_calls_every_poll_damaged_gets_a_pause() {
 
 #[test]
 fn an_answer_that_may_be_an_old_copy_is_asked_for_again() {
-    let (mut bus, mut reader) = ScriptedReader::online(Setup::PLAIN);
-    reader.hear(&mut bus);
-    let numbers = [(); 6].map(|()| reader.answer(&mut bus, command::POLL, ACK).header.sqn);
-    assert_eq!(numbers[3..], [numbers[0], numbers[0], numbers[1]]);
+    for mishap in ["silence", "busy", "stray"] {
+        let (mut bus, mut reader) = ScriptedReader::online(Setup::PLAIN);
+        let sqn = reader.hear(&mut bus).header.sqn;
+        if mishap == "busy" {
+            reader.reply(&mut bus, &[0x79]);
+        } else if mishap == "stray" {
+            reader.hear(&mut bus);
+            let replies = [clear_frame(0x80, next_sqn(sqn), ACK), reader.frame(ACK)].concat();
+            reader.send(&mut bus, &replies);
+        }
+        if mishap != "stray" {
+            reader.answer(&mut bus, command::POLL, ACK);
+        }
+        let numbers = [(); 5].map(|()| reader.answer(&mut bus, command::POLL, ACK).header.sqn);
+        assert_eq!(numbers[2..], [sqn, sqn, next_sqn(sqn)], "{mishap}");
+        reader.serve(&mut bus, secs(10));
+        let later = reader.serve(&mut bus, ms(200));
+        assert!(later.windows(2).all(|pair| pair[0].header.sqn != pair[1].header.sqn));
+    }
 
     // Any answer may be one, once a reply has come out of order.
     let (mut bus, mut reader) = ScriptedReader::online(Setup::PLAIN);
@@ -179,5 +208,10 @@ fn zeros_and_the_default_key_are_no_keys_and_a_key_does_not_print() {
     assert_eq!([&[0; 16], Key::DEFAULT.as_bytes()].map(|bytes| Key::usable(bytes)), [None, None]);
     let session = Handshake::new(&key(0), [1; 8], [2; 8]).session();
     assert_eq!(format!("{:?} {session:?}", key(0)), "Key(..) Session(..)");
-    assert!(Key::new(&[0xAA; 16]).is_weak());
+}
+
+#[test]
+fn random_keys_are_not_taken_for_weak_ones() {
+    let mut rng = Rng(1);
+    assert!((0..2_000).all(|_| Key::generate(&mut rng).is_ok()));
 }
