@@ -46,6 +46,11 @@ impl Capture {
         }
     }
 
+    /// Whether [`record`](Self::record) has given up.
+    pub fn is_broken(&self) -> bool {
+        self.broken
+    }
+
     /// Adds a frame seen at `time` after the Unix epoch.
     pub fn record_at(&mut self, time: Duration, frame: &[u8]) -> io::Result<()> {
         let length = u32::try_from(frame.len()).unwrap_or(u32::MAX);

@@ -68,6 +68,17 @@ impl Audience<'_> {
         self.context.with(|state| state.peer(self.pd).map(|peer| peer.events += 1).ok());
     }
 
+    /// Logs what has just begun to fail as a frame went out.
+    #[inline]
+    pub fn report_sending(&self, driver_failed: bool, capture_failed: bool) {
+        if driver_failed {
+            self.log(Note::error("the channel's send failed; trying on"));
+        }
+        if capture_failed {
+            self.log(Note::warning("packet capture stopped: its file cannot be written"));
+        }
+    }
+
     /// Gives the callback's answer.
     pub fn tell_ext(
         &self,

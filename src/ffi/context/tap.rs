@@ -20,6 +20,7 @@ mod hosted {
         /// Its own, so that the core need not hand out every frame.
         deframer: Deframer,
         record: Vec<u8>,
+        is_known_broken: bool,
     }
 
     #[derive(Default)]
@@ -33,10 +34,22 @@ mod hosted {
                 Subject::Library => return Ok(Self::default()),
             };
             let (capture, record) = (Capture::create(name)?, Vec::with_capacity(MAX_FRAME + 1));
-            Ok(Self(Some(Box::new(Open { capture, deframer: Deframer::new(), record }))))
+            Ok(Self(Some(Box::new(Open {
+                capture,
+                deframer: Deframer::new(),
+                record,
+                is_known_broken: false,
+            }))))
         }
 
         #[inline]
+        /// True once, after a write has failed. The core's lock is held here, so the caller logs it.
+        pub fn take_failure(&mut self) -> bool {
+            self.0.as_mut().is_some_and(|open| {
+                open.capture.is_broken() && !core::mem::replace(&mut open.is_known_broken, true)
+            })
+        }
+
         pub fn sent(&mut self, frame: &[u8]) {
             if let Some(open) = &mut self.0 {
                 open.deframer.clear();
@@ -79,6 +92,10 @@ pub struct Tap(());
 impl Tap {
     pub fn open(_: crate::ffi::log::Subject) -> Result<Self, &'static str> {
         Err("this build has no files")
+    }
+
+    pub fn take_failure(&mut self) -> bool {
+        false
     }
 
     pub fn sent(&mut self, _: &[u8]) {}

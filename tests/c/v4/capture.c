@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <signal.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 static char folder[32];
@@ -68,4 +70,22 @@ TEST(a_capture_that_cannot_be_written_is_a_warning_and_the_door_works)
     CHECK_EQ(rmdir(folder), 0);
     connect_pair(OSDP_FLAG_CAPTURE_PACKETS, NULL);
     CHECK_EQ(times_seen(&logs, "no packet capture"), 2);
+}
+
+TEST(a_capture_that_runs_out_of_room_is_one_warning_and_the_door_works)
+{
+    struct rlimit before, tight;
+    enter_new_folder();
+    connect_pair(OSDP_FLAG_CAPTURE_PACKETS, NULL);
+    CHECK_EQ(getrlimit(RLIMIT_FSIZE, &before), 0);
+    tight = (struct rlimit){ .rlim_cur = 0, .rlim_max = before.rlim_max };
+    signal(SIGXFSZ, SIG_IGN);
+    CHECK_EQ(setrlimit(RLIMIT_FSIZE, &tight), 0);
+    run_command(led());
+    run_command(led());
+    CHECK_EQ(setrlimit(RLIMIT_FSIZE, &before), 0);
+    CHECK_EQ(times_seen(&logs, "packet capture stopped"), 2);
+    CHECK_EQ(unlink("osdp-trace-cp-pd-101-2026-01-31T12_00_00Z.pcap"), 0);
+    CHECK_EQ(unlink("osdp-trace-pd-101-2026-01-31T12_00_00Z.pcap"), 0);
+    CHECK_EQ(rmdir(folder), 0);
 }

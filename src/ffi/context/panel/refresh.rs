@@ -130,14 +130,13 @@ impl Tick<'_> {
     }
 
     fn send(&self, audience: &Audience, at: Instant, sent: Result<usize, usize>) {
-        let had_failed = self.panel.with(|panel| {
+        let (had_failed, capture_failed) = self.panel.with(|panel| {
             let bus = &mut panel.buses[self.bus];
             bus.core.handle_sent(at, sent.unwrap_or_else(|before_error| before_error));
-            core::mem::replace(&mut bus.driver_has_failed, sent.is_err())
+            let had_failed = core::mem::replace(&mut bus.driver_has_failed, sent.is_err());
+            (had_failed, panel.peer(audience.pd).is_ok_and(|peer| peer.tap.take_failure()))
         });
-        if sent.is_err() && !had_failed {
-            audience.log(Note::error("the channel's send failed; trying on"));
-        }
+        audience.report_sending(sent.is_err() && !had_failed, capture_failed);
     }
 }
 

@@ -12,7 +12,7 @@ use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, files};
 use crate::ffi::ext::events::{OSDP_EXT_ACCEPT, OSDP_EXT_BUSY};
 use crate::ffi::lock::Lock;
-use crate::link::{Note, Notice, Outcome};
+use crate::link::{Notice, Outcome};
 use crate::pd::{Answer, Event};
 use crate::time::Instant;
 use crate::wire::codes::{command, nak};
@@ -156,13 +156,12 @@ impl Tick<'_> {
     }
 
     fn send(&self, audience: &Audience, at: Instant, sent: Result<usize, usize>) {
-        let had_failed = self.device.with(|device| {
+        let (had_failed, capture_failed) = self.device.with(|device| {
             device.core.handle_sent(at, sent.unwrap_or_else(|before_error| before_error));
-            core::mem::replace(&mut device.driver_has_failed, sent.is_err())
+            let had_failed = core::mem::replace(&mut device.driver_has_failed, sent.is_err());
+            (had_failed, device.peer.tap.take_failure())
         });
-        if sent.is_err() && !had_failed {
-            audience.log(Note::error("the channel's send failed; trying on"));
-        }
+        audience.report_sending(sent.is_err() && !had_failed, capture_failed);
     }
 }
 
