@@ -18,6 +18,8 @@ pub mod ccid;
 #[forbid(unsafe_code)]
 pub mod cp;
 #[forbid(unsafe_code)]
+pub mod engine;
+#[forbid(unsafe_code)]
 pub mod entropy;
 #[cfg(feature = "ffi")]
 #[allow(unsafe_code)]

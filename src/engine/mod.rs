@@ -1,0 +1,5 @@
+//! Runs each core on a channel: read, tick, send, hand out events.
+
+mod channel;
+
+pub use channel::{Channel, Fault};
