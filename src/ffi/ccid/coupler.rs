@@ -14,10 +14,10 @@ use crate::ccid::registers::{Policy, Setting};
 use crate::ccid::wire::Framing;
 use crate::ccid::{self, Coupler, Text};
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::clock;
-use crate::ffi::ctypes::{c_bool, c_enum, zeroed_default};
-use crate::ffi::guard::{Growable, array, logged, output, read_growable, with_status};
-use crate::ffi::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
+use crate::ffi::plumbing::guard::{Growable, array, logged, output, read_growable, with_status};
+use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
 
 /// The coupler's end of a link, with the application as its cards. Any thread may call it, and so
 /// may its callbacks.
@@ -246,7 +246,7 @@ pub unsafe extern "C" fn ccid_coupler_listen(
     // SAFETY: the module's contract.
     with_status("ccid_coupler_listen", || unsafe {
         let out = output(coupler, "coupler is NULL")?;
-        let wanted = *crate::ffi::guard::input(port, "port is NULL")?;
+        let wanted = *crate::ffi::plumbing::guard::input(port, "port is NULL")?;
         Error::argument("address is NULL").unless(!address.is_null())?;
         let (from, core) = new_core(config)?;
         Error::argument("only a TCP coupler listens").unless(core.framing() == Framing::Tcp)?;

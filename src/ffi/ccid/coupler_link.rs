@@ -11,9 +11,9 @@ use super::setting::setting_to_c;
 use super::stream::{Outgoing, Stream, read_all};
 use crate::ccid::coupler::{Event, Job, JobKind};
 use crate::ccid::{Coupler, SlotError};
-use crate::ffi::channel::DriverError;
-use crate::ffi::clock;
-use crate::ffi::log::{self, Level, Sink, Subject};
+use crate::ffi::plumbing::channel::DriverError;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::log::{self, Level, Sink, Subject};
 use crate::time::Instant;
 
 pub enum Port {

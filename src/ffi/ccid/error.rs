@@ -3,8 +3,8 @@
 use core::ffi::{CStr, c_char};
 
 use crate::ccid::{self, SlotError};
-use crate::ffi::ctypes::c_enum;
-use crate::ffi::status::{self, Error};
+use crate::ffi::plumbing::ctypes::c_enum;
+use crate::ffi::plumbing::status::{self, Error};
 
 c_enum! {
     /// Why a request failed or a link went down.

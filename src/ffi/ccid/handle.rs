@@ -2,10 +2,10 @@
 
 use alloc::boxed::Box;
 
-use crate::ffi::clock;
-use crate::ffi::guard::{guarded, input};
-use crate::ffi::lock::Lock;
-use crate::ffi::status::{Error, OSDP_EXT_ERR_BUSY, OSDP_EXT_ERR_HANDLE, Result};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{guarded, input};
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_BUSY, OSDP_EXT_ERR_HANDLE, Result};
 use crate::time::Instant;
 
 /// Each bounds one refresh, whatever the peer floods us with or the callbacks keep asking for.

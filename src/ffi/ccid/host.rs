@@ -12,10 +12,14 @@ use crate::ccid::Host;
 use crate::ccid::host::Config;
 use crate::ccid::wire::Framing;
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::clock;
-use crate::ffi::ctypes::{c_bool, c_enum, zeroed_default};
-use crate::ffi::guard::{Growable, logged, output, read_growable, with_status, write_growable};
-use crate::ffi::status::{Error, OSDP_EXT_ERR_KEY, OSDP_EXT_ERR_OFFLINE, Result, osdp_ext_status};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
+use crate::ffi::plumbing::guard::{
+    Growable, logged, output, read_growable, with_status, write_growable,
+};
+use crate::ffi::plumbing::status::{
+    Error, OSDP_EXT_ERR_KEY, OSDP_EXT_ERR_OFFLINE, Result, osdp_ext_status,
+};
 use crate::time::Duration;
 
 /// A panel's link to one coupler. Any thread may call it, and so may its callbacks.

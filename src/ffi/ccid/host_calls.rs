@@ -9,9 +9,9 @@ use super::host_link::HostEnd;
 use super::setting::{ccid_register, ccid_setting, read_setting, register_from_c};
 use crate::ccid::MAX_SLOTS;
 use crate::ccid::host::Request;
-use crate::ffi::ctypes::c_bool;
-use crate::ffi::guard::{array, with_status};
-use crate::ffi::status::{Error, OSDP_EXT_ERR_INDEX, Result, osdp_ext_status};
+use crate::ffi::plumbing::ctypes::c_bool;
+use crate::ffi::plumbing::guard::{array, with_status};
+use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_INDEX, Result, osdp_ext_status};
 
 /// # Safety
 /// `host` is NULL or a live handle.

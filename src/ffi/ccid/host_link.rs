@@ -13,9 +13,9 @@ use crate::ccid::Host;
 use crate::ccid::host::{Action, Completion, Event, Operation};
 use crate::ccid::registers::Setting;
 use crate::ccid::wire::CardState;
-use crate::ffi::channel::DriverError;
-use crate::ffi::clock;
-use crate::ffi::log::{self, Level, Sink, Subject};
+use crate::ffi::plumbing::channel::DriverError;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::log::{self, Level, Sink, Subject};
 
 pub struct HostEnd {
     stream: Stream,

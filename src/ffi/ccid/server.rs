@@ -4,9 +4,9 @@ use core::ffi::CStr;
 use std::io::ErrorKind;
 
 use crate::ccid::coupler::MAX_CONNECTIONS;
-use crate::ffi::channel::DriverError;
-use crate::ffi::lock::Lock;
-use crate::ffi::status::{self, Error, Result};
+use crate::ffi::plumbing::channel::DriverError;
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::status::{self, Error, Result};
 use crate::transport::tcp::{Connection, Listener};
 
 pub struct Server {

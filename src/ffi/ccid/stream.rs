@@ -4,12 +4,12 @@ use core::ffi::c_void;
 
 use super::common::ccid_hook_fn_t;
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::channel::{Channel, DriverError};
 #[cfg(feature = "std")]
 use crate::ffi::ext::ready;
-use crate::ffi::guard::input;
-use crate::ffi::lock::Lock;
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::channel::{Channel, DriverError};
+use crate::ffi::plumbing::guard::input;
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::status::{Error, Result};
 
 /// Holds any one block.
 const CHUNK: usize = 320;

@@ -4,8 +4,8 @@ use core::ffi::c_int;
 
 use crate::ffi::abi::{FileSize, osdp_file_ops, osdp_t};
 use crate::ffi::context::{Context, Handle};
-use crate::ffi::guard::{guarded, input, output};
-use crate::ffi::status::Result;
+use crate::ffi::plumbing::guard::{guarded, input, output};
+use crate::ffi::plumbing::status::Result;
 use crate::link::TransferOutcome;
 
 /// Every method calls the application, so no lock may be held. A missing function counts as failing.

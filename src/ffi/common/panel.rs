@@ -6,9 +6,9 @@ use super::convert;
 use crate::ffi::abi::{OSDP_PD_CAP_SENTINEL, osdp_pd_cap, osdp_pd_id, osdp_t};
 use crate::ffi::context::Handle;
 use crate::ffi::context::panel::{self, with_panel};
-use crate::ffi::ctypes::c_bool;
-use crate::ffi::guard::{guarded, input, logged, output, zero_or_minus_one};
-use crate::ffi::status::Error;
+use crate::ffi::plumbing::ctypes::c_bool;
+use crate::ffi::plumbing::guard::{guarded, input, logged, output, zero_or_minus_one};
+use crate::ffi::plumbing::status::Error;
 
 /// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
 /// never blocks. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback

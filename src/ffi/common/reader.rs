@@ -4,7 +4,7 @@ use core::ffi::c_int;
 
 use crate::ffi::abi::osdp_t;
 use crate::ffi::context::{Handle, reader};
-use crate::ffi::guard::{guarded, logged};
+use crate::ffi::plumbing::guard::{guarded, logged};
 
 /// Reads what has arrived, answers a command, and makes the callbacks. It never blocks. Call it at
 /// least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback it does nothing.

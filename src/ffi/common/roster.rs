@@ -4,12 +4,12 @@ use alloc::vec::Vec;
 use core::ffi::c_int;
 
 use crate::ffi::abi::{self, OSDP_FLAG_ENFORCE_SECURE, osdp_pd_info_t, osdp_t};
-use crate::ffi::channel::Channel;
-use crate::ffi::clock;
 use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
 use crate::ffi::context::{Context, State};
-use crate::ffi::guard::{array, zero_or_minus_one};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{array, zero_or_minus_one};
+use crate::ffi::plumbing::status::{Error, Result};
 
 /// # Safety
 /// `info` is NULL or holds `count` entries, each as `osdp.h` describes.

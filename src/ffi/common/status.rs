@@ -5,8 +5,8 @@ use core::ffi::c_int;
 use crate::ffi::abi::osdp_t;
 use crate::ffi::context::Handle;
 use crate::ffi::context::peer::LinkView;
-use crate::ffi::guard::{logged, output};
-use crate::ffi::status::Result;
+use crate::ffi::plumbing::guard::{logged, output};
+use crate::ffi::plumbing::status::Result;
 
 /// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
 /// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have

@@ -6,7 +6,7 @@ use super::Context;
 use super::item::Item;
 use crate::ffi::abi;
 use crate::ffi::ext::events::*;
-use crate::ffi::log::{self, Level, Subject};
+use crate::ffi::plumbing::log::{self, Level, Subject};
 use crate::link::{Failure, Note, Notice, Outcome};
 
 #[derive(Clone, Copy)]

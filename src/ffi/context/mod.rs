@@ -24,11 +24,11 @@ use self::callbacks::Callbacks;
 use self::peer::{LinkView, Peer};
 use self::pump::Scratch;
 use super::abi::osdp_t;
-use super::lock::Lock;
-use super::log::{self, Sink};
-use super::status::*;
-use super::threads;
-use super::within::{Place, Within};
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::log::{self, Sink};
+use crate::ffi::plumbing::status::*;
+use crate::ffi::plumbing::threads;
+use crate::ffi::plumbing::within::{Place, Within};
 use crate::secure::Vault;
 
 const MAGIC: u32 = u32::from_be_bytes(*b"door");

@@ -3,7 +3,7 @@
 use super::files::FileState;
 use super::tap::Tap;
 use crate::ffi::abi::{OSDP_FLAG_CAPTURE_PACKETS, OSDP_FLAG_ENABLE_NOTIFICATION};
-use crate::ffi::log::{self, Level, Subject};
+use crate::ffi::plumbing::log::{self, Level, Subject};
 use crate::link::{Counters, Failure, Settings};
 use crate::wire::records::LineSettings;
 

@@ -2,8 +2,8 @@
 
 use zeroize::Zeroize;
 
-use crate::ffi::channel::Channel;
-use crate::ffi::clock;
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::clock;
 use crate::time::Instant;
 use crate::transfer::OWN_BUFFER_LEN;
 use crate::wire::MAX_FRAME;

@@ -9,7 +9,7 @@ mod hosted {
     use std::io;
     use std::vec::Vec;
 
-    use crate::ffi::log::Subject;
+    use crate::ffi::plumbing::log::Subject;
     use crate::transport::capture::{Capture, libosdp_file_name};
     use crate::wire::deframer::READ_SIZE;
     use crate::wire::frame::MARK;
@@ -90,7 +90,7 @@ pub struct Tap(());
 
 #[cfg(not(feature = "std"))]
 impl Tap {
-    pub fn open(_: crate::ffi::log::Subject) -> Result<Self, &'static str> {
+    pub fn open(_: crate::ffi::plumbing::log::Subject) -> Result<Self, &'static str> {
         Err("this build has no files")
     }
 

@@ -6,14 +6,14 @@ use core::sync::atomic::{AtomicBool, Ordering};
 
 use crate::cp::discovery::{Config, Discovery, Step};
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::channel::Channel;
-use crate::ffi::clock;
-use crate::ffi::ctypes::{c_enum, zeroed_default};
-use crate::ffi::guard::{
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::guard::{
     Growable, array, input, output, read_growable, with_status, write_growable,
 };
-use crate::ffi::lock::Lock;
-use crate::ffi::status::*;
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::status::*;
 use crate::time::{Duration, Instant};
 
 /// For `osdp_ext_discovery_config`: wait the full reply time at every address and speed. Otherwise

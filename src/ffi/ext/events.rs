@@ -7,9 +7,9 @@ use core::ffi::{c_char, c_int, c_void};
 use crate::ffi::abi::osdp_t;
 use crate::ffi::context::Handle;
 use crate::ffi::context::callbacks::Callback;
-use crate::ffi::ctypes::{c_enum, zeroed_default};
-use crate::ffi::guard::with_status;
-use crate::ffi::status::{Error, osdp_ext_status};
+use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::guard::with_status;
+use crate::ffi::plumbing::status::{Error, osdp_ext_status};
 use crate::link::Failure;
 
 c_enum! {

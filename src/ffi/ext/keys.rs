@@ -1,8 +1,8 @@
 //! Making and checking keys. Each is 16 bytes.
 
-use crate::ffi::clock;
-use crate::ffi::guard::{input, output, with_status};
-use crate::ffi::status::*;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{input, output, with_status};
+use crate::ffi::plumbing::status::*;
 use crate::link::Security;
 use crate::secure::Key;
 

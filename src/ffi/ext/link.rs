@@ -6,11 +6,11 @@ use core::ffi::c_int;
 
 use super::events::{osdp_ext_reason, reason_of};
 use crate::ffi::abi::osdp_t;
-use crate::ffi::clock;
 use crate::ffi::context::{Handle, Role, State};
-use crate::ffi::ctypes::c_bool;
-use crate::ffi::guard::{Growable, output, with_status, write_growable};
-use crate::ffi::status::{Result, osdp_ext_status};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::ctypes::c_bool;
+use crate::ffi::plumbing::guard::{Growable, output, with_status, write_growable};
+use crate::ffi::plumbing::status::{Result, osdp_ext_status};
 use crate::time::Duration;
 
 /// So that a caller who sleeps for it still notices what another thread has submitted.

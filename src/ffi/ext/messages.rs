@@ -5,12 +5,12 @@
 use core::ffi::{c_int, c_void};
 
 use crate::ffi::abi::osdp_t;
-use crate::ffi::clock;
 use crate::ffi::context::item::{Item, LentMessage};
 use crate::ffi::context::{Handle, Role, State};
-use crate::ffi::ctypes::{c_enum, zeroed_default};
-use crate::ffi::guard::{Growable, array, read_growable, with_status};
-use crate::ffi::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::guard::{Growable, array, read_growable, with_status};
+use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
 use crate::link::Refusal;
 use crate::transfer::LONGEST_MESSAGE;
 

@@ -9,10 +9,10 @@ use driver::{Ready, with_ready};
 pub use driver::{connection, disconnect, is_serial, set_baud, wake_in};
 
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::channel::Channel;
-use crate::ffi::guard::{Growable, input, output, with_status, write_growable};
-use crate::ffi::log::{self, Level};
-use crate::ffi::status::*;
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::guard::{Growable, input, output, with_status, write_growable};
+use crate::ffi::plumbing::log::{self, Level};
+use crate::ffi::plumbing::status::*;
 use crate::transport::serial::{Direction, Serial, SerialConfig};
 use crate::transport::tcp::Tcp;
 

@@ -5,11 +5,11 @@
 use core::ffi::c_int;
 
 use crate::ffi::abi::{self, osdp_t};
-use crate::ffi::clock;
 use crate::ffi::context::{Handle, Role};
-use crate::ffi::ctypes::c_enum;
-use crate::ffi::guard::{Growable, read_growable, with_status, write_growable};
-use crate::ffi::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::ctypes::c_enum;
+use crate::ffi::plumbing::guard::{Growable, read_growable, with_status, write_growable};
+use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
 use crate::link::{AuthForm, IdleGap, Security, Settings};
 
 /// For `security`: go on without Secure Channel where it cannot be had. A PD then obeys plaintext.

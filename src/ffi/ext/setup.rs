@@ -6,11 +6,11 @@ use core::ffi::c_int;
 
 use super::settings::{self, osdp_ext_settings};
 use crate::ffi::abi::{self, osdp_channel, osdp_pd_cap, osdp_pd_id, osdp_t};
-use crate::ffi::channel::set_up_on;
 use crate::ffi::common::convert;
-use crate::ffi::ctypes::zeroed_default;
-use crate::ffi::guard::{Growable, array, output, read_growable, with_status};
-use crate::ffi::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::guard::{Growable, array, output, read_growable, with_status};
+use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
 use crate::link::Settings;
 use crate::secure::Key;
 use crate::wire::records::LineSettings;
@@ -107,8 +107,9 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
                 output(ctx, "ctx is NULL")?,
             );
             let Checked { line, key, settings, flags } = check(&device, 0)?;
-            let identity =
-                crate::ffi::guard::input(device.id, "").map(convert::identity).unwrap_or_default();
+            let identity = crate::ffi::plumbing::guard::input(device.id, "")
+                .map(convert::identity)
+                .unwrap_or_default();
             let config = crate::pd::Config {
                 line,
                 identity,
@@ -126,11 +127,11 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
 mod panel {
     use super::*;
     use crate::cp::{Reader, ReaderConfig};
-    use crate::ffi::clock;
     use crate::ffi::context::Handle;
     use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
     use crate::ffi::context::peer::Peer;
-    use crate::ffi::log::Subject;
+    use crate::ffi::plumbing::clock;
+    use crate::ffi::plumbing::log::Subject;
 
     /// Makes a CP with no readers yet; `flags` is 0 or `OSDP_EXT_CP_FOLLOWS_SPEED`. All of `osdp.h`
     /// works on `*ctx`. On failure the channel is closed.

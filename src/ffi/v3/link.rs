@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::ffi::common::convert;
-use crate::ffi::status::{Error, OSDP_EXT_ERR_BUSY, Result};
+use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_BUSY, Result};
 use crate::link::Security;
 use crate::secure::Key;
 use crate::wire::records::LineSettings;

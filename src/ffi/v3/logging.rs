@@ -1,7 +1,7 @@
 //! libosdp 3's form of the log callback.
 
 use super::osdp_log_callback_fn_t;
-use crate::ffi::log::{Line, Record};
+use crate::ffi::plumbing::log::{Line, Record};
 
 /// A context keeps the callback that it was set up with.
 pub fn deliver(at_setup: osdp_log_callback_fn_t, _latest: osdp_log_callback_fn_t, record: &Record) {

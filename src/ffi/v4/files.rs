@@ -5,7 +5,7 @@ use core::ffi::c_int;
 use super::*;
 use crate::ffi::common::files::{self, FileOps};
 use crate::ffi::context::Handle;
-use crate::ffi::guard::zero_or_minus_one;
+use crate::ffi::plumbing::guard::zero_or_minus_one;
 
 impl FileOps {
     /// A `read` of nothing means "not yet".

@@ -10,7 +10,9 @@ use super::*;
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn osdp_get_abi_info(info: *mut osdp_abi_info) {
     // SAFETY: the caller's promise.
-    let Ok(&room) = (unsafe { crate::ffi::guard::input(info.cast::<u32>(), "") }) else { return };
+    let Ok(&room) = (unsafe { crate::ffi::plumbing::guard::input(info.cast::<u32>(), "") }) else {
+        return;
+    };
     let ours = osdp_abi_info {
         size: room.min(size_of::<osdp_abi_info>() as u32),
         options: 0,
@@ -35,7 +37,7 @@ pub unsafe extern "C" fn osdp_get_metrics(
     out: *mut osdp_metrics,
 ) -> core::ffi::c_int {
     use crate::ffi::context::Handle;
-    use crate::ffi::guard::{output, zero_or_minus_one};
+    use crate::ffi::plumbing::guard::{output, zero_or_minus_one};
 
     zero_or_minus_one("osdp_get_metrics", || {
         // SAFETY: the caller's promise.

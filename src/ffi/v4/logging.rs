@@ -1,7 +1,7 @@
 //! libosdp 4's form of the log callback.
 
 use super::osdp_log_callback_fn_t;
-use crate::ffi::log::{Line, Record, Subject};
+use crate::ffi::plumbing::log::{Line, Record, Subject};
 
 /// A new callback, or NULL, also replaces the one that a context was set up with.
 pub fn deliver(_at_setup: osdp_log_callback_fn_t, latest: osdp_log_callback_fn_t, record: &Record) {

@@ -35,7 +35,7 @@ pub fn write(folder: &Path, abi: &[Declaration], own: &[(&str, Vec<Declaration>)
 }
 
 fn rust_half(all: &[&Declaration]) -> Result<String> {
-    let ctypes = fs::canonicalize("src/ffi/ctypes.rs")?.display().to_string();
+    let ctypes = fs::canonicalize("src/ffi/plumbing/ctypes.rs")?.display().to_string();
     let items = all.iter().map(|declaration| match &declaration.item {
         Item::Fn(_) => quote!(),
         Item::Enum(syn::ItemEnum { ident, variants, .. }) => {

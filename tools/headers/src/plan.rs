@@ -15,10 +15,10 @@ pub const ABIS: &[(u8, Header)] = &[
 
 /// Headers that go with either ABI. Each may use the types of those before it.
 pub const OWN: &[Header] = &[
-    Header { path: "osdp_ext.h", sources: &["status.rs", "ext"] },
+    Header { path: "osdp_ext.h", sources: &["plumbing/status.rs", "ext"] },
     Header {
         path: "ccid.h",
         sources: &["ccid/common.rs", "ccid/error.rs", "ccid/host.rs", "ccid/host_calls.rs", "ccid"],
     },
-    Header { path: "osdp_bare.h", sources: &["bare.rs"] },
+    Header { path: "osdp_bare.h", sources: &["plumbing/bare.rs"] },
 ];

@@ -14,9 +14,9 @@ pub mod event_out;
 use core::ffi::c_int;
 
 use crate::ffi::abi::*;
-use crate::ffi::guard::input;
-use crate::ffi::log::{self, Level};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::guard::input;
+use crate::ffi::plumbing::log::{self, Level};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::secure::Key;
 use crate::wire::identity::Capability;
 use crate::wire::records::{LineSettings, StatusKind};

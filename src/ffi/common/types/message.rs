@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use crate::ffi::abi::{osdp_cmd_body, osdp_cmd_e, osdp_event_body, osdp_event_type};
-use crate::ffi::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
 
 /// Send to the configuration address. Only with a single PD, and not under enforced security.
 pub const OSDP_CMD_FLAG_BROADCAST: u32 = 1;

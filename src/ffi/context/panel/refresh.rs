@@ -3,14 +3,14 @@
 use super::{Bus, Command, Panel, complete};
 use crate::cp::Event;
 use crate::ffi::abi;
-use crate::ffi::channel::Channel;
-use crate::ffi::clock;
 use crate::ffi::common::to_panel::raise;
 use crate::ffi::context::callbacks::Audience;
 use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, State, files};
 use crate::ffi::ext::events::{OSDP_EXT_EVENT_REMOVED, OSDP_EXT_EVENT_SPEED};
-use crate::ffi::lock::Lock;
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::lock::Lock;
 use crate::link::{Failure, Note, Notice, Outcome};
 use crate::time::Instant;
 use crate::wire::deframer::READ_SIZE;

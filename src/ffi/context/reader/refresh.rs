@@ -4,14 +4,14 @@ use zeroize::Zeroize;
 
 use super::{Device, Report, complete};
 use crate::ffi::abi;
-use crate::ffi::channel::Channel;
-use crate::ffi::clock;
 use crate::ffi::common::to_reader;
 use crate::ffi::context::callbacks::Audience;
 use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, files};
 use crate::ffi::ext::events::{OSDP_EXT_ACCEPT, OSDP_EXT_BUSY};
-use crate::ffi::lock::Lock;
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::lock::Lock;
 use crate::link::{Notice, Outcome};
 use crate::pd::{Answer, Event};
 use crate::time::Instant;

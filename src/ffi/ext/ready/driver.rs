@@ -10,11 +10,11 @@ use std::sync::Arc;
 use std::vec::Vec;
 
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::channel::Channel;
-use crate::ffi::guard::{array, guarded, logged};
-use crate::ffi::lock::Lock;
-use crate::ffi::log::{self, Level};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::guard::{array, guarded, logged};
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::log::{self, Level};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::time::Duration;
 use crate::transport::Line;
 use crate::transport::serial::Serial;

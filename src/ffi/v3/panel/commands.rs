@@ -3,13 +3,13 @@
 use alloc::boxed::Box;
 use core::ffi::c_int;
 
-use crate::ffi::clock;
 use crate::ffi::common::convert::command_out;
 use crate::ffi::context::item::Item;
 use crate::ffi::context::panel::submit_file;
 use crate::ffi::context::{Context, Handle, State};
-use crate::ffi::guard::{input, zero_or_minus_one};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{input, zero_or_minus_one};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::ffi::v3::link::check_backlog;
 use crate::ffi::v3::*;
 use crate::link::{Payload, Role, Settings, TransferKind};

@@ -3,14 +3,14 @@
 use core::ffi::{c_int, c_void};
 
 use crate::cp::ReaderConfig;
-use crate::ffi::channel::Channel;
 use crate::ffi::common::roster;
 use crate::ffi::context::callbacks::{Callback, Callbacks};
 use crate::ffi::context::panel::{Newcomer, with_panel};
 use crate::ffi::context::{Handle, State};
-use crate::ffi::ctypes::c_bool;
-use crate::ffi::guard::{guarded, logged, zero_or_minus_one};
-use crate::ffi::status::Result;
+use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::ctypes::c_bool;
+use crate::ffi::plumbing::guard::{guarded, logged, zero_or_minus_one};
+use crate::ffi::plumbing::status::Result;
 use crate::ffi::v3::link::Link;
 use crate::ffi::v3::*;
 

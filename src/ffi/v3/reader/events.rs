@@ -3,14 +3,14 @@
 use core::ffi::c_int;
 
 use super::{WRONG_COUNT, states_to_send};
-use crate::ffi::clock;
 use crate::ffi::common::convert::{event_out, status_kind};
 use crate::ffi::context::item::Item;
 use crate::ffi::context::reader::Device;
 use crate::ffi::context::{Handle, State};
-use crate::ffi::guard::{input, zero_or_minus_one};
-use crate::ffi::log::{self, Level, Subject};
-use crate::ffi::status::Result;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{input, zero_or_minus_one};
+use crate::ffi::plumbing::log::{self, Level, Subject};
+use crate::ffi::plumbing::status::Result;
 use crate::ffi::v3::link::check_backlog;
 use crate::ffi::v3::*;
 use crate::link::{Payload, Settings};

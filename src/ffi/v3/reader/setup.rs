@@ -2,12 +2,12 @@
 
 use core::ffi::c_void;
 
-use crate::ffi::channel::set_up_on;
 use crate::ffi::common::convert::{capabilities, identity};
 use crate::ffi::context::callbacks::{Callback, Callbacks};
 use crate::ffi::context::reader::Device;
 use crate::ffi::context::{Handle, State};
-use crate::ffi::guard::{guarded, input, logged};
+use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::guard::{guarded, input, logged};
 use crate::ffi::v3::link::Link;
 use crate::ffi::v3::*;
 use crate::pd::Config;

@@ -3,7 +3,7 @@
 use core::ffi::{c_char, c_int, c_void};
 
 use super::*;
-use crate::ffi::ctypes::zeroed_default;
+use crate::ffi::plumbing::ctypes::zeroed_default;
 
 /// Lends one whole received frame and returns 0, or returns another value if there is none. Never
 /// blocks. The frame is only read.

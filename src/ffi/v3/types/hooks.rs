@@ -3,7 +3,7 @@
 use core::ffi::{c_char, c_int, c_ulong, c_void};
 
 use super::*;
-use crate::ffi::ctypes::zeroed_default;
+use crate::ffi::plumbing::ctypes::zeroed_default;
 
 /// Hands a PD a command, valid during the call. Return 0 to accept, and anything else to refuse.
 /// Answer `OSDP_CMD_STATUS` by filling `cmd->status`. For `OSDP_CMD_MFG`, a positive value sends

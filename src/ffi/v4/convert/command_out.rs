@@ -2,7 +2,7 @@
 
 use super::pin_layout;
 use crate::ffi::common::convert::{byte, command_out as shared, used};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::ffi::v4::*;
 use crate::link::{Role, Settings};
 use crate::wire::Command;

@@ -2,7 +2,7 @@
 
 use crate::ffi::common::convert::event_out::{self as shared, LENGTH};
 use crate::ffi::common::convert::{byte, used};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::ffi::v4::*;
 use crate::wire::Reply;
 use crate::wire::codes::reply as code;

@@ -14,7 +14,7 @@ pub mod notification;
 mod pin_layout;
 
 use super::*;
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::link::{Security, Settings};
 
 /// The settings that `OSDP_FLAG_*` stand for. A CP enrols with no flag, a PD only in install mode.

@@ -13,9 +13,9 @@ pub fn pack(
     reader: u8,
     entry: &osdp_trs_pin_entry,
     long_length: bool,
-) -> crate::ffi::status::Result<PinEntry<'_>> {
+) -> crate::ffi::plumbing::status::Result<PinEntry<'_>> {
     use crate::ffi::common::convert::used;
-    use crate::ffi::status::Error;
+    use crate::ffi::plumbing::status::Error;
 
     // An offset is a nibble that counts bytes or bits.
     let offset = |bits: u16, shift: u8, in_bytes: u8| match bits {

@@ -4,12 +4,12 @@ use core::ffi::c_int;
 
 use super::LentCommand;
 use crate::cp::ScanPlan;
-use crate::ffi::clock;
 use crate::ffi::context::item::Item;
 use crate::ffi::context::panel::{Panel, submit_file, with_panel};
 use crate::ffi::context::{Handle, State};
-use crate::ffi::guard::{guarded, input, zero_or_minus_one};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{guarded, input, zero_or_minus_one};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::ffi::v4::convert::{command_out, notification};
 use crate::ffi::v4::*;
 use crate::link::Refusal;

@@ -3,15 +3,15 @@
 use core::ffi::{c_int, c_void};
 
 use crate::cp::ReaderConfig;
-use crate::ffi::channel::set_up_on;
 use crate::ffi::common::convert::{key_or_none, line};
 use crate::ffi::common::roster;
 use crate::ffi::context::callbacks::Callback;
 use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
 use crate::ffi::context::{Handle, State};
-use crate::ffi::ctypes::c_bool;
-use crate::ffi::guard::{array, guarded, zero_or_minus_one};
-use crate::ffi::status::Result;
+use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::ctypes::c_bool;
+use crate::ffi::plumbing::guard::{array, guarded, zero_or_minus_one};
+use crate::ffi::plumbing::status::Result;
 use crate::ffi::v4::*;
 use crate::secure::Key;
 

@@ -3,15 +3,15 @@
 use core::ffi::{c_int, c_void};
 
 use super::LentEvent;
-use crate::ffi::channel::set_up_on;
-use crate::ffi::clock;
 use crate::ffi::common::convert::{capabilities, identity, key_or_none, line};
 use crate::ffi::context::callbacks::Callback;
 use crate::ffi::context::item::Item;
 use crate::ffi::context::reader::Device;
 use crate::ffi::context::{Handle, State};
-use crate::ffi::guard::{guarded, input, zero_or_minus_one};
-use crate::ffi::status::{Error, Result};
+use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::guard::{guarded, input, zero_or_minus_one};
+use crate::ffi::plumbing::status::{Error, Result};
 use crate::ffi::v4::convert::event_out;
 use crate::ffi::v4::*;
 use crate::link::Refusal;

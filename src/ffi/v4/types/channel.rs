@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use super::*;
-use crate::ffi::ctypes::zeroed_default;
+use crate::ffi::plumbing::ctypes::zeroed_default;
 
 /// A byte stream to the bus. The set-up call copies it.
 #[repr(C)]

@@ -1,6 +1,6 @@
 //! The codes in the commands and reports of an ordinary door reader.
 
-use crate::ffi::ctypes::c_enum;
+use crate::ffi::plumbing::ctypes::c_enum;
 
 c_enum! {
     /// What to do with an output.

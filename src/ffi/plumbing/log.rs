@@ -6,9 +6,9 @@ use core::ffi::{CStr, c_char};
 use core::fmt::{self, Write};
 use core::panic::Location;
 
-use super::abi::{self, osdp_log_callback_fn_t, osdp_log_puts_fn_t};
 use super::lock::Lock;
 use super::within::{Place, Within};
+use crate::ffi::abi::{self, osdp_log_callback_fn_t, osdp_log_puts_fn_t};
 pub use crate::link::Level;
 
 /// Whom a line is about.

@@ -76,7 +76,7 @@ mod runtime {
     use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
     use super::*;
-    use crate::ffi::heap::Wiping;
+    use crate::ffi::plumbing::heap::Wiping;
 
     /// Running out of memory arrives as a panic, whose message would cost flash to read.
     static LAST_ALLOCATION_FAILED: AtomicBool = AtomicBool::new(false);

@@ -2,8 +2,8 @@
 
 use core::ffi::{c_int, c_void};
 
-use super::abi::{Packets, osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
 use super::status::{Error, Result};
+use crate::ffi::abi::{Packets, osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
 use crate::time::Instant;
 
 type Transfer = unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int;
@@ -94,7 +94,7 @@ impl Channel {
     /// Retunes a ready serial channel. False for any other.
     pub fn set_baud(&self, _baud: u32) -> bool {
         #[cfg(feature = "std")]
-        return super::ext::ready::set_baud(self, _baud);
+        return crate::ffi::ext::ready::set_baud(self, _baud);
         #[cfg(not(feature = "std"))]
         return false;
     }
@@ -102,7 +102,7 @@ impl Channel {
     /// Whether [`set_baud`](Self::set_baud) works. This does not call the application.
     pub fn follows_baud(&self) -> bool {
         #[cfg(feature = "std")]
-        return super::ext::ready::is_serial(self);
+        return crate::ffi::ext::ready::is_serial(self);
         #[cfg(not(feature = "std"))]
         return false;
     }
@@ -110,7 +110,7 @@ impl Channel {
     /// When a ready channel needs a `recv`, input or not. This does not call the application.
     pub fn wake_at(&self, _now: Instant) -> Instant {
         #[cfg(feature = "std")]
-        return super::ext::ready::wake_in(self).map_or(Instant::NEVER, |soon| _now + soon);
+        return crate::ffi::ext::ready::wake_in(self).map_or(Instant::NEVER, |soon| _now + soon);
         #[cfg(not(feature = "std"))]
         return Instant::NEVER;
     }
