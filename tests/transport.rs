@@ -1,4 +1,4 @@
-//! The serial and TCP lines, on pseudo-terminals and loopback.
+//! The serial and TCP transports, on pseudo-terminals and loopback.
 
 #![cfg(all(unix, feature = "std"))]
 
@@ -7,7 +7,8 @@ use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use doorbus::transport::Line;
+use doorbus::engine::Channel;
+use doorbus::transport::Transport;
 use doorbus::transport::serial::{Direction, Serial, SerialConfig};
 use doorbus::transport::tcp::Tcp;
 use serialport::{SerialPort, TTYPort};
@@ -15,32 +16,35 @@ use serialport::{SerialPort, TTYPort};
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Calls `recv` as an application would until `done`, and gives what came in.
-fn run_until<L: Line>(line: &mut L, mut done: impl FnMut(&mut L, &[u8]) -> bool) -> Vec<u8> {
+fn run_until<L: Transport>(
+    transport: &mut L,
+    mut done: impl FnMut(&mut L, &[u8]) -> bool,
+) -> Vec<u8> {
     let (deadline, mut received, mut buf) = (Instant::now() + PATIENCE, Vec::new(), [0; 300]);
     loop {
-        let count = line.recv(&mut buf).unwrap_or(0);
+        let count = transport.recv(&mut buf).unwrap_or(0);
         received.extend(&buf[..count]);
-        if done(line, &received) {
+        if done(transport, &received) {
             return received;
         }
         assert!(Instant::now() < deadline, "gave up waiting");
-        line.wait(Duration::from_millis(10));
+        transport.wait(Duration::from_millis(10));
     }
 }
 
-fn assert_carries_every_byte(line: &mut impl Line, peer: &mut (impl Read + Write)) {
+fn assert_carries_every_byte(transport: &mut impl Transport, peer: &mut (impl Read + Write)) {
     let all: Vec<u8> = (0..=255).collect();
     peer.write_all(&all).unwrap();
-    assert_eq!(run_until(line, |_, received| received.len() >= all.len()), all);
-    assert_eq!(line.send(&all).unwrap(), all.len());
+    assert_eq!(run_until(transport, |_, received| received.len() >= all.len()), all);
+    assert_eq!(transport.send(&mut all.clone()).unwrap(), all.len());
     let mut echoed = [0; 256];
     peer.read_exact(&mut echoed).unwrap();
     assert_eq!(echoed[..], all);
-    assert_eq!(line.recv(&mut echoed).unwrap(), 0);
+    assert_eq!(transport.recv(&mut echoed).unwrap(), 0);
 }
 
-fn assert_full_line_is_busy(line: &mut impl Line) {
-    assert!((0..100_000).any(|_| line.send(&[0x53; 4096]).unwrap() == 0));
+fn assert_full_transport_is_busy(transport: &mut impl Transport) {
+    assert!((0..100_000).any(|_| transport.send(&mut [0x53; 4096]).unwrap() == 0));
 }
 
 /// Points a fixed name at a new pseudo-terminal, as udev does for an adapter.
@@ -58,7 +62,7 @@ fn serial_port_is_raw_and_never_blocks() {
     let (mut far_end, config) = plug_in("raw");
     let mut serial = Serial::open(config).unwrap();
     assert_carries_every_byte(&mut serial, &mut far_end);
-    assert_full_line_is_busy(&mut serial);
+    assert_full_transport_is_busy(&mut serial);
 }
 
 #[test]
@@ -66,12 +70,12 @@ fn baud_rate_changes_only_after_the_last_byte_has_left() {
     let (far_end, config) = plug_in("baud");
     let mut serial = Serial::open(config).unwrap();
     let start = Instant::now();
-    assert_eq!(serial.send(&[0; 96]).unwrap(), 96);
-    serial.set_baud(115_200).unwrap();
-    run_until(&mut serial, |serial, _| serial.send(&[1]).unwrap() == 1);
+    assert_eq!(serial.send(&mut [0; 96]).unwrap(), 96);
+    assert!(serial.set_baud(115_200));
+    run_until(&mut serial, |serial, _| serial.send(&mut [1]).unwrap() == 1);
     assert!(start.elapsed() >= Duration::from_millis(100));
     assert_eq!(far_end.baud_rate().unwrap(), 115_200);
-    assert_eq!(serial.set_baud(0).unwrap_err().kind(), ErrorKind::InvalidInput);
+    assert!(!serial.set_baud(0));
 }
 
 #[test]
@@ -82,8 +86,9 @@ fn replugged_adapter_is_reopened_at_the_latest_speed() {
     drop(far_end);
     run_until(&mut serial, |serial, _| serial.connection().is_none());
     assert_eq!(serial.descriptor(), None);
-    assert_eq!(serial.send(b"x").unwrap_err().kind(), ErrorKind::NotConnected);
-    serial.set_baud(38_400).unwrap();
+    assert!(serial.take_error().is_some());
+    assert_eq!((serial.send(&mut [1]), serial.connection()), (Ok(1), None));
+    assert!(serial.set_baud(38_400));
     let (mut far_end, _) = plug_in("replug");
     run_until(&mut serial, |serial, _| serial.connection() == Some(2));
     assert_eq!(far_end.baud_rate().unwrap(), 38_400);
@@ -118,7 +123,7 @@ fn client_reconnects_after_a_cut_and_after_its_own_disconnect() {
     client.disconnect();
     assert_eq!(second.read(&mut [0]).unwrap(), 0);
     let _third = accept(&listener, &mut client, 3);
-    assert_full_line_is_busy(&mut client);
+    assert_full_transport_is_busy(&mut client);
 }
 
 #[test]
@@ -127,7 +132,7 @@ fn client_waits_for_a_server_that_starts_late() {
     let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
     socket.bind(&std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
     let mut client = Tcp::client(socket.local_addr().unwrap().as_socket().unwrap()).unwrap();
-    assert!(client.send(b"x").is_err());
+    assert_eq!((client.send(&mut [1]), client.connection()), (Ok(1), None));
     socket.listen(1).unwrap();
     let mut peer = accept(&socket.into(), &mut client, 1);
     assert_carries_every_byte(&mut client, &mut peer);
@@ -156,7 +161,7 @@ fn writing_to_a_closed_connection_raises_no_sigpipe() {
     run_until(&mut server, |server, _| server.connection().is_some());
     drop(peer);
     let deadline = Instant::now() + PATIENCE;
-    while server.send(b"poll").is_ok() {
+    while server.send(&mut [0x53]).is_ok() && server.take_error().is_none() {
         assert!(Instant::now() < deadline);
     }
     assert_eq!(server.connection(), None);

@@ -151,7 +151,7 @@ impl Panel {
         }
         if let Some(transmit) = self.cp.poll_transmit(system::now()) {
             self.port.set_baud(transmit.baud)?;
-            let count = self.port.line().send(transmit.bytes).unwrap_or(0);
+            let count = self.port.send(transmit.bytes);
             self.cp.handle_sent(system::now(), count);
         }
         self.port.wait(self.cp.poll_timeout());

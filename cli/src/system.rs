@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, LazyLock};
 
 use doorbus::time::{Duration, Instant};
-use doorbus::transport::line::Descriptor;
+use doorbus::transport::Descriptor;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::failure::{Exit, Failure, Result};

@@ -10,10 +10,9 @@ use doorbus::ccid::wire::Identity;
 use doorbus::ccid::{Data, Error, Host};
 use doorbus::entropy::SystemEntropy;
 use doorbus::time::Instant;
-use doorbus::transport::Line;
-use doorbus::transport::line::wait_for_input;
 use doorbus::transport::serial::{Serial, SerialConfig};
 use doorbus::transport::tcp::Tcp;
+use doorbus::transport::{Transport, wait_for_input};
 
 use crate::device::{Device, Place, read_key};
 use crate::lock;
@@ -26,7 +25,7 @@ const BUSY_LINE_WAIT: Duration = Duration::from_millis(5);
 
 struct Link {
     host: Host,
-    line: Box<dyn Line>,
+    line: Box<dyn Transport>,
     label: String,
     slots: Arc<Slots>,
     origin: std::time::Instant,
@@ -43,9 +42,10 @@ impl Link {
         let now = self.now();
         if self.host.uses_channel() {
             let mut bytes = [0; 2048];
-            match self.line.recv(&mut bytes) {
-                Ok(count) => self.host.handle_bytes(now, &bytes[..count]),
-                Err(_) => self.host.handle_disconnect(now),
+            let count = self.line.recv(&mut bytes).unwrap_or(0);
+            match self.line.connection() {
+                Some(_) => self.host.handle_bytes(now, &bytes[..count]),
+                None => self.host.handle_disconnect(now),
             }
         }
         self.host.handle_timeout(now);
@@ -55,9 +55,11 @@ impl Link {
                 self.line.disconnect();
             }
         }
-        match self.host.poll_transmit(now).map(|bytes| self.line.send(bytes)) {
-            Some(Ok(count)) => self.host.handle_sent(now, count),
-            Some(Err(_)) => self.host.handle_disconnect(now),
+        match self.host.poll_transmit(now).map(|bytes| self.line.send(&mut bytes.to_vec())) {
+            Some(Ok(count)) if self.line.connection().is_some() => {
+                self.host.handle_sent(now, count)
+            }
+            Some(_) => self.host.handle_disconnect(now),
             None => {}
         }
         result
@@ -90,7 +92,8 @@ impl Link {
         let line = self.host.uses_channel().then_some(&self.line);
         let descriptor = line.and_then(|line| line.descriptor());
         let limit = if self.host.has_unsent() { BUSY_LINE_WAIT } else { LONGEST_WAIT };
-        let limit = line.and_then(|line| line.wake_in()).map_or(limit, |soon| soon.min(limit));
+        let limit =
+            line.and_then(|line| line.wake_in()).map_or(limit, |soon| limit.min(soon.into()));
         move || wait_for_input(descriptor, limit.min(due_in))
     }
 
@@ -123,12 +126,12 @@ impl Reader {
         let (label, line) = match device.place {
             Place::Tcp { host, port } => (
                 format!("{host}:{port}"),
-                Tcp::client((&*host, port)).map(|line| Box::new(line) as Box<dyn Line>),
+                Tcp::client((&*host, port)).map(|line| Box::new(line) as Box<dyn Transport>),
             ),
             Place::Serial { path, baud } => {
                 config.baud = baud;
                 let line = Serial::open(SerialConfig::new(&path, baud));
-                (path, line.map(|line| Box::new(line) as Box<dyn Line>))
+                (path, line.map(|line| Box::new(line) as Box<dyn Transport>))
             }
         };
         let line = line.map_err(|error| format!("{label}: {error}"))?;

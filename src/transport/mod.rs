@@ -1,8 +1,8 @@
 //! Serial ports, TCP and capture files: the parts that need an operating system.
 
 pub mod capture;
-pub mod line;
 pub mod serial;
+mod stream;
 pub mod tcp;
 
-pub use line::Line;
+pub use stream::{Descriptor, Transport, wait_for_input};

@@ -11,7 +11,8 @@ use std::time::{Duration, Instant};
 
 use serialport::SerialPort as _;
 
-use super::line::{self, Descriptor, Line};
+use super::stream::{Descriptor, Transport, descriptor_of};
+use crate::engine::{Channel, Fault};
 use port::Port;
 use rts::Transmitter;
 
@@ -52,6 +53,7 @@ pub struct Serial {
     config: SerialConfig,
     state: State,
     openings: u32,
+    error: Option<io::Error>,
 }
 
 enum State {
@@ -73,33 +75,28 @@ impl Serial {
     pub fn open(config: SerialConfig) -> io::Result<Self> {
         check_baud(config.baud)?;
         let state = State::Open(Open::new(&config)?);
-        Ok(Self { config, state, openings: 1 })
+        Ok(Self { config, state, openings: 1, error: None })
     }
 
     pub fn baud(&self) -> u32 {
         self.config.baud
     }
 
-    /// Changes speed once what was written has left at the old one. Until then `send` is busy.
-    pub fn set_baud(&mut self, baud: u32) -> io::Result<()> {
-        check_baud(baud)?;
-        self.config.baud = baud;
-        // A port that is down takes the new speed when it reopens.
-        let _ = self.with_port(|_, _| Ok(0));
-        Ok(())
-    }
-
+    /// `None` while the port is down.
     fn with_port(
         &mut self,
         action: impl FnOnce(&mut Open, u32) -> io::Result<usize>,
-    ) -> io::Result<usize> {
+    ) -> Option<usize> {
         self.reopen_if_due();
-        let State::Open(open) = &mut self.state else { return Err(line::down()) };
+        let State::Open(open) = &mut self.state else { return None };
         let baud = self.config.baud;
-        open.retune_if_drained(baud).and_then(|()| action(open, baud)).inspect_err(|error| {
+        let result = open.retune_if_drained(baud).and_then(|()| action(open, baud));
+        let lose = |error| {
             log::warn!("serial port {} is lost: {error}", self.config.path);
+            self.error = Some(error);
             self.disconnect();
-        })
+        };
+        result.map_err(lose).ok()
     }
 
     fn reopen_if_due(&mut self) {
@@ -116,13 +113,36 @@ impl Serial {
     }
 }
 
-impl Line for Serial {
-    fn recv(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.with_port(|open, _| port::read(&mut open.port, buf))
+impl Channel for Serial {
+    fn recv(&mut self, buffer: &mut [u8]) -> Result<usize, Fault> {
+        Ok(self.with_port(|open, _| port::read(&mut open.port, buffer)).unwrap_or(0))
     }
 
-    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with_port(|open, baud| if open.baud == baud { open.send(bytes) } else { Ok(0) })
+    fn send(&mut self, bytes: &mut [u8]) -> Result<usize, Fault> {
+        let send = |open: &mut Open, baud| if open.baud == baud { open.send(bytes) } else { Ok(0) };
+        Ok(self.with_port(send).unwrap_or(bytes.len()))
+    }
+
+    fn may_wait(&self) -> bool {
+        false
+    }
+
+    fn follows_baud(&self) -> bool {
+        true
+    }
+
+    fn supports_baud(&mut self, baud: u32) -> bool {
+        baud > 0
+    }
+
+    /// Until the change `send` is busy. A port that is down takes the new speed when it reopens.
+    fn set_baud(&mut self, baud: u32) -> bool {
+        if !self.supports_baud(baud) {
+            return false;
+        }
+        self.config.baud = baud;
+        self.with_port(|_, _| Ok(0));
+        true
     }
 
     fn connection(&self) -> Option<u32> {
@@ -134,20 +154,26 @@ impl Line for Serial {
         self.state = State::Lost { retry_at: Instant::now() + REOPEN_EVERY };
     }
 
-    fn descriptor(&self) -> Option<Descriptor> {
-        match &self.state {
-            State::Open(open) => line::descriptor_of(&open.port),
-            State::Lost { .. } => None,
-        }
-    }
-
-    fn wake_in(&self) -> Option<Duration> {
+    fn wake_in(&self) -> Option<crate::time::Duration> {
         let due = match &self.state {
             State::Open(open) if open.baud == self.config.baud => return None,
             State::Open(open) => open.sent_at + ADAPTER_DELAY,
             State::Lost { retry_at } => *retry_at,
         };
-        Some(due.saturating_duration_since(Instant::now()).max(Duration::from_millis(1)))
+        Some(due.saturating_duration_since(Instant::now()).max(Duration::from_millis(1)).into())
+    }
+}
+
+impl Transport for Serial {
+    fn descriptor(&self) -> Option<Descriptor> {
+        match &self.state {
+            State::Open(open) => descriptor_of(&open.port),
+            State::Lost { .. } => None,
+        }
+    }
+
+    fn take_error(&mut self) -> Option<io::Error> {
+        self.error.take()
     }
 }
 

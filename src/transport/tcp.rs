@@ -7,7 +7,9 @@ use std::vec::Vec;
 
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 
-use super::line::{self, Descriptor, Line, progress};
+use super::stream::{Descriptor, Transport, descriptor_of, progress};
+use crate::engine::{Channel, Fault};
+use crate::time;
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(3);
 const FIRST_RETRY: Duration = Duration::from_millis(100);
@@ -15,12 +17,15 @@ const SLOWEST_RETRY: Duration = Duration::from_secs(2);
 /// How often to look at what the descriptor cannot announce.
 const CHECK_CONNECTING: Duration = Duration::from_millis(10);
 const CHECK_NEWCOMERS: Duration = Duration::from_millis(100);
+/// What a device server and its network add, at worst, to a reply or inside one.
+const NETWORK_DELAY: time::Duration = time::Duration::from_millis(100);
 const KEEPALIVE_AFTER: Duration = Duration::from_secs(5);
 
-/// One established connection. Any error ends it.
+/// One established connection. Any error ends it for good.
 pub struct Connection {
-    stream: TcpStream,
+    stream: Option<TcpStream>,
     peer: SocketAddr,
+    error: Option<io::Error>,
 }
 
 impl Connection {
@@ -33,27 +38,49 @@ impl Connection {
         // Other systems give up at their own retransmission limit, as does an emulator that refuses.
         #[cfg(target_os = "linux")]
         let _ = socket.set_tcp_user_timeout(Some(Duration::from_secs(8)));
-        Ok(Self { stream, peer })
+        Ok(Self { stream: Some(stream), peer, error: None })
     }
 
-    pub fn peer(&self) -> SocketAddr {
-        self.peer
+    /// `None` once the connection has ended.
+    fn transfer(&mut self, io: impl FnOnce(&mut TcpStream) -> io::Result<usize>) -> Option<usize> {
+        let result = io(self.stream.as_mut()?);
+        result.map_err(|error| (self.stream, self.error) = (None, Some(error))).ok()
     }
+}
 
-    pub fn recv(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        if buf.is_empty() {
+impl Channel for Connection {
+    fn recv(&mut self, buffer: &mut [u8]) -> Result<usize, Fault> {
+        if buffer.is_empty() {
             return Ok(0);
         }
-        progress(self.stream.read(buf), buf.len())
+        Ok(self.transfer(|stream| progress(stream.read(buffer), buffer.len())).unwrap_or(0))
     }
 
     /// Raises no SIGPIPE: `write` passes MSG_NOSIGNAL, or the socket has SO_NOSIGPIPE.
-    pub fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        progress(self.stream.write(bytes), 0)
+    fn send(&mut self, bytes: &mut [u8]) -> Result<usize, Fault> {
+        Ok(self.transfer(|stream| progress(stream.write(bytes), 0)).unwrap_or(bytes.len()))
     }
 
-    pub fn descriptor(&self) -> Option<Descriptor> {
-        line::descriptor_of(&self.stream)
+    fn may_wait(&self) -> bool {
+        false
+    }
+
+    fn connection(&self) -> Option<u32> {
+        self.stream.as_ref().map(|_| 1)
+    }
+
+    fn disconnect(&mut self) {
+        self.stream = None;
+    }
+}
+
+impl Transport for Connection {
+    fn descriptor(&self) -> Option<Descriptor> {
+        descriptor_of(self.stream.as_ref()?)
+    }
+
+    fn take_error(&mut self) -> Option<io::Error> {
+        self.error.take()
     }
 }
 
@@ -77,7 +104,7 @@ impl Listener {
     }
 
     pub fn descriptor(&self) -> Option<Descriptor> {
-        line::descriptor_of(&self.0)
+        descriptor_of(&self.0)
     }
 }
 
@@ -165,11 +192,12 @@ enum Role {
     Server(Listener),
 }
 
-/// A line over one connection at a time.
+/// A channel over one connection at a time.
 pub struct Tcp {
     role: Role,
     current: Option<Connection>,
     connections: u32,
+    error: Option<io::Error>,
 }
 
 impl Tcp {
@@ -180,15 +208,18 @@ impl Tcp {
             return Err(io::Error::new(io::ErrorKind::InvalidInput, "a host and port are needed"));
         }
         let dialer = Dialer { addresses, attempt: None, due_at: Instant::now(), failures: 0 };
-        let mut tcp = Self { role: Role::Client(dialer), current: None, connections: 0 };
-        // A refusal is tried again.
-        let _ = tcp.maintain();
+        let mut tcp = Self::new(Role::Client(dialer));
+        tcp.maintain();
         Ok(tcp)
     }
 
     /// Listens. A new client replaces the present one, which is mostly its own self before a restart.
     pub fn server(address: impl ToSocketAddrs) -> io::Result<Self> {
-        Ok(Self { role: Role::Server(Listener::bind(address)?), current: None, connections: 0 })
+        Ok(Self::new(Role::Server(Listener::bind(address)?)))
+    }
+
+    fn new(role: Role) -> Self {
+        Self { role, current: None, connections: 0, error: None }
     }
 
     /// Where a server listens.
@@ -199,10 +230,12 @@ impl Tcp {
         }
     }
 
-    fn maintain(&mut self) -> io::Result<()> {
+    fn maintain(&mut self) {
         let fresh = match &mut self.role {
             Role::Server(listener) => listener.accept(),
-            Role::Client(dialer) if self.current.is_none() => dialer.poll()?,
+            Role::Client(dialer) if self.current.is_none() => {
+                dialer.poll().map_err(|error| self.error = Some(error)).unwrap_or(None)
+            }
             Role::Client(_) => None,
         };
         if let Some(connection) = fresh {
@@ -210,27 +243,29 @@ impl Tcp {
             self.current = Some(connection);
             self.connections = self.connections.wrapping_add(1);
         }
-        Ok(())
     }
 
+    /// `None` while there is no connection.
     fn with_connection(
         &mut self,
-        action: impl FnOnce(&mut Connection) -> io::Result<usize>,
-    ) -> io::Result<usize> {
-        let connection = self.current.as_mut().ok_or_else(line::down)?;
-        let peer = connection.peer;
-        action(connection).inspect_err(|error| {
-            log::warn!("the connection with {peer} is lost: {error}");
+        action: impl FnOnce(&mut Connection) -> Result<usize, Fault>,
+    ) -> Option<usize> {
+        let connection = self.current.as_mut()?;
+        let count = action(connection);
+        if let Some(error) = connection.take_error() {
+            log::warn!("the connection with {} is lost: {error}", connection.peer);
+            self.error = Some(error);
             self.disconnect();
-        })
+        }
+        count.ok()
     }
 }
 
-impl Line for Tcp {
-    /// Bytes belong to the connection that [`Line::connection`] names after this call.
-    fn recv(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.maintain()?;
-        let count = self.with_connection(|connection| connection.recv(buf))?;
+impl Channel for Tcp {
+    /// Bytes belong to the connection that [`Channel::connection`] names after this call.
+    fn recv(&mut self, buffer: &mut [u8]) -> Result<usize, Fault> {
+        self.maintain();
+        let count = self.with_connection(|connection| connection.recv(buffer)).unwrap_or(0);
         // Only traffic proves a host: one that accepts and hangs up is retried slowly too.
         if let (Role::Client(dialer), 1..) = (&mut self.role, count) {
             dialer.failures = 0;
@@ -239,11 +274,19 @@ impl Line for Tcp {
     }
 
     /// Never replaces a connection, so a reply cannot go to a client that did not ask.
-    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.current.is_none() && matches!(self.role, Role::Client(_)) {
-            self.maintain()?;
+    fn send(&mut self, bytes: &mut [u8]) -> Result<usize, Fault> {
+        if matches!(self.role, Role::Client(_)) {
+            self.maintain();
         }
-        self.with_connection(|connection| connection.send(bytes))
+        Ok(self.with_connection(|connection| connection.send(bytes)).unwrap_or(bytes.len()))
+    }
+
+    fn may_wait(&self) -> bool {
+        false
+    }
+
+    fn delay(&self) -> time::Duration {
+        NETWORK_DELAY
     }
 
     fn connection(&self) -> Option<u32> {
@@ -256,6 +299,16 @@ impl Line for Tcp {
         }
     }
 
+    fn wake_in(&self) -> Option<time::Duration> {
+        match (&self.current, &self.role) {
+            (Some(_), Role::Server(_)) => Some(CHECK_NEWCOMERS.into()),
+            (None, Role::Client(dialer)) => Some(dialer.wake_in().into()),
+            _ => None,
+        }
+    }
+}
+
+impl Transport for Tcp {
     fn descriptor(&self) -> Option<Descriptor> {
         match (&self.current, &self.role) {
             (Some(connection), _) => connection.descriptor(),
@@ -264,11 +317,7 @@ impl Line for Tcp {
         }
     }
 
-    fn wake_in(&self) -> Option<Duration> {
-        match (&self.current, &self.role) {
-            (Some(_), Role::Server(_)) => Some(CHECK_NEWCOMERS),
-            (None, Role::Client(dialer)) => Some(dialer.wake_in()),
-            _ => None,
-        }
+    fn take_error(&mut self) -> Option<io::Error> {
+        self.error.take()
     }
 }

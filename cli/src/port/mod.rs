@@ -7,8 +7,9 @@ use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 
+use doorbus::engine::Channel;
 use doorbus::time::{Duration, Instant};
-use doorbus::transport::Line;
+use doorbus::transport::Transport;
 use doorbus::transport::serial::{Direction, Serial, SerialConfig};
 use doorbus::transport::tcp::Tcp;
 
@@ -138,7 +139,7 @@ impl Port {
         Err(Failure::new(Exit::Usage, "this system has no pseudo-terminals").hint("use --listen"))
     }
 
-    pub fn line(&mut self) -> &mut dyn Line {
+    pub fn transport(&mut self) -> &mut dyn Transport {
         match &mut self.kind {
             Kind::Serial(serial) => serial,
             Kind::Tcp(tcp) => tcp,
@@ -149,10 +150,11 @@ impl Port {
 
     /// Only a serial port has a speed that we can set.
     pub fn set_baud(&mut self, baud: u32) -> Result {
-        match &mut self.kind {
-            Kind::Serial(serial) => serial.set_baud(baud).map_err(|e| cannot_open(&self.name, &e)),
-            _ => Ok(()),
+        let transport = self.transport();
+        if !transport.follows_baud() || transport.set_baud(baud) {
+            return Ok(());
         }
+        Err(Failure::new(Exit::Port, format!("{} cannot run at {baud} baud", self.name)))
     }
 
     /// The speed that the other end of our pseudo-terminal has set.
@@ -164,20 +166,25 @@ impl Port {
         }
     }
 
-    /// What has arrived. A line that is down gives nothing, and restores itself.
+    /// What has arrived. A port that is down gives nothing, and restores itself.
     pub fn receive<'a>(&mut self, buffer: &'a mut [u8]) -> &'a [u8] {
-        let count = self.line().recv(buffer).unwrap_or(0);
+        let count = self.transport().recv(buffer).unwrap_or(0);
         &buffer[..count]
+    }
+
+    /// How much of `bytes` the port took.
+    pub fn send(&mut self, bytes: &[u8]) -> usize {
+        self.transport().send(&mut bytes.to_vec()).unwrap_or(0)
     }
 
     /// Returns when input may have come, and at the latest at `deadline`.
     pub fn wait(&mut self, deadline: Instant) {
-        self.line().wait(system::wait_for(deadline));
+        self.transport().wait(system::wait_for(deadline));
     }
 
-    /// For commands that cannot sensibly wait for the line to come back.
+    /// For commands that cannot sensibly wait for the port to come back.
     pub fn check_alive(&mut self) -> Result {
-        match self.line().connection() {
+        match self.transport().connection() {
             Some(_) => Ok(()),
             None => Err(Failure::new(Exit::Port, format!("{} was lost", self.name))
                 .hint("check the cable, and that nothing else took the port")),
@@ -218,7 +225,7 @@ fn connect(address: &str) -> Result<Tcp> {
     })?;
     let give_up_at = system::now() + CONNECT_LIMIT;
     // An empty read moves the connection on and takes no bytes.
-    while tcp.recv(&mut []).is_err() {
+    while tcp.recv(&mut []).is_ok() && tcp.connection().is_none() {
         if system::now() >= give_up_at || system::stop_requested() {
             return Err(Failure::new(Exit::Port, format!("no connection to {address}")).hint(
                 "check the host and port, and that no other client holds the device server",

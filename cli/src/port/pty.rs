@@ -5,8 +5,8 @@ use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use doorbus::transport::Line;
-use doorbus::transport::line::Descriptor;
+use doorbus::engine::{Channel, Fault};
+use doorbus::transport::{Descriptor, Transport};
 use serialport::{SerialPort, TTYPort};
 
 use crate::failure::{Exit, Failure, Result};
@@ -66,37 +66,27 @@ impl Drop for Pty {
     }
 }
 
-fn nothing_if_not_ready(result: io::Result<usize>) -> io::Result<usize> {
-    match result {
-        Err(error)
-            if matches!(error.kind(), io::ErrorKind::TimedOut | io::ErrorKind::Interrupted) =>
-        {
-            Ok(0)
-        }
-        other => other,
+/// With the slave held open, the master fails only by not being ready.
+impl Channel for Pty {
+    fn recv(&mut self, buffer: &mut [u8]) -> std::result::Result<usize, Fault> {
+        Ok(self.master.read(buffer).unwrap_or(0))
+    }
+
+    fn send(&mut self, bytes: &mut [u8]) -> std::result::Result<usize, Fault> {
+        Ok(self.master.write(bytes).unwrap_or(0))
+    }
+
+    fn may_wait(&self) -> bool {
+        false
     }
 }
 
-impl Line for Pty {
-    fn recv(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        nothing_if_not_ready(self.master.read(buf))
-    }
-
-    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        nothing_if_not_ready(self.master.write(bytes))
-    }
-
-    fn connection(&self) -> Option<u32> {
-        Some(1)
-    }
-
-    fn disconnect(&mut self) {}
-
+impl Transport for Pty {
     fn descriptor(&self) -> Option<Descriptor> {
         Some(self.master.as_raw_fd())
     }
 
-    fn wake_in(&self) -> Option<Duration> {
+    fn take_error(&mut self) -> Option<io::Error> {
         None
     }
 }

@@ -4,6 +4,7 @@ use core::ffi::CStr;
 use std::io::ErrorKind;
 
 use crate::ccid::coupler::MAX_CONNECTIONS;
+use crate::engine::{Channel, Fault};
 use crate::ffi::plumbing::channel::DriverError;
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::status::{self, Error, Result};
@@ -51,7 +52,13 @@ impl Server {
     }
 
     pub fn send(&self, index: usize, bytes: &[u8]) -> core::result::Result<usize, DriverError> {
-        self.transfer(index, |connection| connection.send(bytes))
+        self.transfer(index, |connection| {
+            // The channel's buffer must be writable.
+            let mut copy = [0; 2048];
+            let length = bytes.len().min(copy.len());
+            copy[..length].copy_from_slice(&bytes[..length]);
+            connection.send(&mut copy[..length])
+        })
     }
 
     pub fn close(&self, index: usize) {
@@ -61,10 +68,12 @@ impl Server {
     fn transfer(
         &self,
         index: usize,
-        work: impl FnOnce(&mut Connection) -> std::io::Result<usize>,
+        work: impl FnOnce(&mut Connection) -> core::result::Result<usize, Fault>,
     ) -> core::result::Result<usize, DriverError> {
-        let result =
-            self.connections.with(|connections| connections[index].as_mut().map_or(Ok(0), work));
+        let result = self.connections.with(|connections| {
+            let Some(peer) = &mut connections[index] else { return Ok(0) };
+            work(peer).and_then(|count| peer.connection().map(|_| count).ok_or(Fault))
+        });
         result.map_err(|_| {
             self.close(index);
             DriverError

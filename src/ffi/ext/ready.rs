@@ -133,7 +133,7 @@ pub unsafe extern "C" fn osdp_ext_channel_get_fd(
     with_status("osdp_ext_channel_get_fd", || {
         // SAFETY: the caller's promise.
         let (channel, fd) = unsafe { (channel_from(channel)?, output(fd, "fd is NULL")?) };
-        let descriptor = with_ready(&channel, |ready| ready.line().descriptor());
+        let descriptor = with_ready(&channel, |ready| ready.transport().descriptor());
         fd.write(descriptor.ok_or(NOT_READY)?.unwrap_or(-1));
         Ok(())
     })
@@ -183,7 +183,7 @@ fn describe(ready: &mut Ready) -> osdp_ext_channel_info {
         Ready::Serial(serial) => (serial.baud(), 0),
         Ready::Tcp(tcp) => (0, tcp.local_addr().map_or(0, |address| address.port().into())),
     };
-    let connection = ready.line().connection().unwrap_or(0);
+    let connection = ready.transport().connection().unwrap_or(0);
     osdp_ext_channel_info { size: 0, connection, baud_rate, tcp_port }
 }
 

@@ -5,7 +5,7 @@ use std::os::fd::AsRawFd;
 
 pub use serialport::TTYPort as Port;
 
-use crate::transport::line::progress;
+use crate::transport::stream::progress;
 pub use system::{enable_rs485, transmitter_is_empty};
 
 pub fn open(path: &str, baud: u32) -> io::Result<Port> {

@@ -7,7 +7,9 @@ use doorbus::ccid::coupler::{Config, Event, Job, JobKind, MAX_CONNECTIONS};
 use doorbus::ccid::registers::{Policy, Setting};
 use doorbus::ccid::wire::Framing;
 use doorbus::ccid::{Coupler, Key, MAX_ATR, MAX_DATA, SlotError};
+use doorbus::engine::Channel;
 use doorbus::entropy::SystemEntropy;
+use doorbus::transport::Transport;
 use doorbus::transport::tcp::{Connection, Listener};
 
 use super::config;
@@ -182,13 +184,13 @@ impl Server {
             Self::Tcp(listener, connections) => (listener, connections),
         };
         for (index, place) in connections.iter_mut().enumerate() {
-            match place.as_mut().map(|connection| connection.recv(&mut buffer)) {
-                Some(Ok(count)) => coupler.handle_bytes(now, index, &buffer[..count]),
-                Some(Err(_)) => {
-                    *place = None;
-                    coupler.handle_disconnect(index);
-                }
-                None => {}
+            let Some(peer) = place else { continue };
+            let count = peer.recv(&mut buffer).unwrap_or(0);
+            if peer.connection().is_some() {
+                coupler.handle_bytes(now, index, &buffer[..count]);
+            } else {
+                *place = None;
+                coupler.handle_disconnect(index);
             }
         }
         if let Some(connection) = listener.accept() {
@@ -201,12 +203,12 @@ impl Server {
         for index in 0..MAX_CONNECTIONS {
             let Some(bytes) = coupler.poll_transmit(index) else { continue };
             let sent = match self {
-                Self::Serial(port) => Some(port.line().send(bytes)),
+                Self::Serial(port) => Some(Ok(port.send(bytes))),
                 Self::Tcp(_, connections) => {
-                    connections[index].as_mut().map(|peer| peer.send(bytes))
+                    connections[index].as_mut().map(|peer| peer.send(&mut bytes.to_vec()))
                 }
             };
-            coupler.handle_sent(index, sent.and_then(std::io::Result::ok).unwrap_or(0));
+            coupler.handle_sent(index, sent.and_then(|sent| sent.ok()).unwrap_or(0));
         }
         while let Some(index) = coupler.poll_close() {
             if let Self::Tcp(_, connections) = self {

@@ -115,16 +115,17 @@ impl Link {
         }
         while let Some(action) = self.host.poll_action() {
             if action == Action::Close {
-                self.port.line().disconnect();
+                self.port.transport().disconnect();
             }
         }
         self.transmit();
         let mut buffer = [0; 1024];
         if self.host.uses_channel() {
             self.port.wait(self.host.poll_timeout());
-            match self.port.line().recv(&mut buffer) {
-                Ok(count) => self.host.handle_bytes(system::now(), &buffer[..count]),
-                Err(_) => self.host.handle_disconnect(system::now()),
+            let bytes = self.port.receive(&mut buffer);
+            match self.port.transport().connection() {
+                Some(_) => self.host.handle_bytes(system::now(), bytes),
+                None => self.host.handle_disconnect(system::now()),
             }
         } else {
             std::thread::sleep(system::wait_for(self.host.poll_timeout()));
@@ -135,9 +136,10 @@ impl Link {
 
     fn transmit(&mut self) {
         let Some(bytes) = self.host.poll_transmit(system::now()) else { return };
-        match self.port.line().send(bytes) {
-            Ok(count) => self.host.handle_sent(system::now(), count),
-            Err(_) => self.host.handle_disconnect(system::now()),
+        let count = self.port.send(bytes);
+        match self.port.transport().connection() {
+            Some(_) => self.host.handle_sent(system::now(), count),
+            None => self.host.handle_disconnect(system::now()),
         }
     }
 }
@@ -152,8 +154,10 @@ impl Drop for Link {
         let (deadline, mut left) = (system::now() + FAREWELL_WAIT, HEADER_LEN);
         while was_online && left > 0 && system::now() < deadline {
             self.port.wait(deadline);
-            left =
-                self.port.line().recv(&mut [0; 64]).map_or(0, |count| left.saturating_sub(count));
+            left = left.saturating_sub(self.port.receive(&mut [0; 64]).len());
+            if self.port.check_alive().is_err() {
+                return;
+            }
         }
     }
 }

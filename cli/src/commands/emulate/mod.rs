@@ -112,7 +112,7 @@ fn transmit(readers: &mut [Reader], port: &mut Port) -> Result {
     let (before, after) = readers.split_at_mut(first);
     for reader in after.iter_mut().chain(before) {
         let Some(transmit) = reader.pd.poll_transmit(now) else { continue };
-        let (length, count) = (transmit.bytes.len(), port.line().send(transmit.bytes).unwrap_or(0));
+        let (length, count) = (transmit.bytes.len(), port.send(transmit.bytes));
         reader.pd.handle_sent(now, count);
         reader.handle_events(port)?;
         if count < length {

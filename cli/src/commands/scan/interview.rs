@@ -145,7 +145,7 @@ impl Interview<'_> {
         let (mut deframer, mut buffer) = (Deframer::new(), [0; 64]);
         loop {
             if !unsent.is_empty() {
-                unsent = &unsent[self.port.line().send(unsent).unwrap_or(0)..];
+                unsent = &unsent[self.port.send(unsent)..];
             }
             self.port.wait(deadline);
             let is_over = system::now() >= deadline;

@@ -102,7 +102,7 @@ impl Args {
                     bar.set_prefix(baud.to_string());
                 }
                 Step::Transmit => {
-                    let count = port.line().send(discovery.unsent()).unwrap_or(0);
+                    let count = port.send(discovery.unsent());
                     discovery.handle_sent(system::now(), count);
                     if count == 0 {
                         port.wait(Instant::NEVER);

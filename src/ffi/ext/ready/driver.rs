@@ -4,19 +4,19 @@
 //! channel once for each reader, and that must be harmless, as must any other call after a close.
 
 use core::ffi::{c_int, c_void};
-use std::io;
 use std::string::String;
 use std::sync::Arc;
 use std::vec::Vec;
 
+use crate::engine::Fault;
 use crate::ffi::abi::osdp_channel;
 use crate::ffi::plumbing::channel::Channel;
-use crate::ffi::plumbing::guard::{array, guarded, logged};
+use crate::ffi::plumbing::guard::{guarded, logged};
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::log::{self, Level};
 use crate::ffi::plumbing::status::{Error, Result};
 use crate::time::Duration;
-use crate::transport::Line;
+use crate::transport::Transport;
 use crate::transport::serial::Serial;
 use crate::transport::tcp::Tcp;
 
@@ -26,7 +26,7 @@ pub enum Ready {
 }
 
 impl Ready {
-    pub fn line(&mut self) -> &mut dyn Line {
+    pub fn transport(&mut self) -> &mut dyn Transport {
         match self {
             Self::Serial(serial) => serial,
             Self::Tcp(tcp) => tcp,
@@ -86,51 +86,45 @@ pub fn is_serial(channel: &Channel) -> bool {
 
 /// False unless it is a ready serial channel. Its `send` is busy until pending output has left.
 pub fn set_baud(channel: &Channel, baud: u32) -> bool {
-    let retune = |ready: &mut Ready| match ready {
-        Ready::Serial(serial) => serial.set_baud(baud).is_ok(),
-        Ready::Tcp(_) => false,
-    };
-    with_ready(channel, retune) == Some(true)
+    with_ready(channel, |ready| ready.transport().set_baud(baud)) == Some(true)
 }
 
 /// For a ready channel: a number that changes when its connection is replaced, and is 0 while it is
 /// down. What `recv` gave belongs to the connection named just after it.
 pub fn connection(channel: &Channel) -> Option<u32> {
-    with_ready(channel, |ready| ready.line().connection().unwrap_or(0))
+    with_ready(channel, |ready| ready.transport().connection().unwrap_or(0))
 }
 
 /// Drops a ready channel's connection. It then reconnects, or waits for the next client.
 pub fn disconnect(channel: &Channel) {
-    with_ready(channel, |ready| ready.line().disconnect());
+    with_ready(channel, |ready| ready.transport().disconnect());
 }
 
 /// The time within which a ready channel needs a `recv`, even if no input comes.
 pub fn wake_in(channel: &Channel) -> Option<Duration> {
-    let soon = with_ready(channel, |ready| ready.line().wake_in())??;
-    Some(Duration::from_micros(soon.as_micros() as u64))
+    with_ready(channel, |ready| ready.transport().wake_in())?
 }
 
-/// Runs a transfer, which gives `None` while the line is down, and logs each change of that state.
+/// Runs a transfer, and logs each time that the transport goes down or comes up.
 fn transfer(
     data: *mut c_void,
-    work: impl FnOnce(&mut dyn Line) -> io::Result<usize>,
-) -> Result<Option<usize>> {
+    work: impl FnOnce(&mut dyn Transport) -> core::result::Result<usize, Fault>,
+) -> Result<c_int> {
     let entry = find(data).ok_or(Error::state("the channel was closed"))?;
-    let (result, changed) = entry.state.with(|state| {
-        let result = work(state.ready.line());
-        let now = state.ready.line().connection();
-        // "Not connected" while an attempt is under way is no news: its outcome will be.
-        let waiting = result.as_ref().is_err_and(|e| e.kind() == io::ErrorKind::NotConnected);
-        (result, !waiting && core::mem::replace(&mut state.logged, now) != now)
+    let (count, change) = entry.state.with(|state| {
+        let transport = state.ready.transport();
+        let count = work(transport);
+        let now = transport.connection();
+        // Being down while an attempt is under way is no news: its outcome will be.
+        let news = transport.take_error().filter(|_| now.is_none()).map(Err).or(now.map(Ok));
+        (count, news.filter(|_| core::mem::replace(&mut state.logged, now) != now))
     });
-    match &result {
-        Ok(_) if changed => log::write(Level::Info, format_args!("{} is up", entry.name)),
-        Err(why) if changed => {
-            log::write(Level::Warning, format_args!("{} is down: {why}", entry.name))
-        }
-        _ => {}
+    match change {
+        Some(Ok(_)) => log::write(Level::Info, format_args!("{} is up", entry.name)),
+        Some(Err(why)) => log::write(Level::Warning, format_args!("{} is down: {why}", entry.name)),
+        None => {}
     }
-    Ok(result.ok())
+    Ok(count.map_or(-1, |count| count as c_int))
 }
 
 fn length(len: c_int) -> Result<usize> {
@@ -144,19 +138,19 @@ unsafe extern "C" fn recv(data: *mut c_void, buf: *mut u8, maxlen: c_int) -> c_i
         Error::argument("buf is NULL").unless(!buf.is_null())?;
         // SAFETY: the caller lends `maxlen` bytes, which are only written.
         let buf = unsafe { core::slice::from_raw_parts_mut(buf, length(maxlen)?) };
-        transfer(data, |line| line.recv(buf))
+        transfer(data, |transport| transport.recv(buf))
     });
-    received.map_or(-1, |count| count.unwrap_or(0) as c_int)
+    received.unwrap_or(-1)
 }
 
 unsafe extern "C" fn send(data: *mut c_void, buf: *mut u8, len: c_int) -> c_int {
     let sent = guarded("channel.send", || {
-        // SAFETY: the caller lends `len` bytes.
-        let bytes = unsafe { array(buf, length(len)?, "buf is NULL") }?;
-        transfer(data, |line| line.send(bytes))
+        Error::argument("buf is NULL").unless(!buf.is_null())?;
+        // SAFETY: the caller lends `len` bytes, which a transport only reads.
+        let bytes = unsafe { core::slice::from_raw_parts_mut(buf, length(len)?) };
+        transfer(data, |transport| transport.send(bytes))
     });
-    // A line that is down swallows frames as a cut cable does, and the protocol's retries deal with it.
-    sent.map_or(-1, |count| count.map_or(len, |count| count as c_int))
+    sent.unwrap_or(-1)
 }
 
 unsafe extern "C" fn close(data: *mut c_void) {

@@ -1,0 +1,74 @@
+//! What serial ports and TCP connections have in common.
+
+use std::io;
+
+use crate::engine::Channel;
+use crate::time::Duration;
+
+/// A channel of the operating system's. It never blocks and never faults, and it restores itself
+/// after a cut as long as it is called. While it is down, `recv` gives nothing and `send` swallows
+/// the frame, as a cut cable does.
+pub trait Transport: Channel + Send {
+    /// What to wait on for input. It changes with the connection, so ask before each wait.
+    fn descriptor(&self) -> Option<Descriptor>;
+
+    /// Why it last went down or failed to come up. Each cause is given once.
+    fn take_error(&mut self) -> Option<io::Error>;
+
+    /// Blocks until input may have arrived, `limit` has passed or `recv` is due.
+    fn wait(&self, limit: std::time::Duration) {
+        let due = self.wake_in().map_or(limit, Into::into);
+        wait_for_input(self.descriptor(), due.min(limit));
+    }
+}
+
+impl From<std::time::Duration> for Duration {
+    fn from(span: std::time::Duration) -> Self {
+        Self::from_micros(span.as_micros().try_into().unwrap_or(u64::MAX))
+    }
+}
+
+impl From<Duration> for std::time::Duration {
+    fn from(span: Duration) -> Self {
+        Self::from_micros(span.as_micros())
+    }
+}
+
+/// A file descriptor. Systems without them never give one.
+pub type Descriptor = core::ffi::c_int;
+
+#[cfg(unix)]
+pub(super) fn descriptor_of(source: &impl std::os::fd::AsRawFd) -> Option<Descriptor> {
+    Some(source.as_raw_fd())
+}
+
+#[cfg(not(unix))]
+pub(super) fn descriptor_of<T>(_source: &T) -> Option<Descriptor> {
+    None
+}
+
+#[cfg(unix)]
+pub fn wait_for_input(descriptor: Option<Descriptor>, limit: std::time::Duration) {
+    // poll() passes over a negative descriptor, and then only sleeps.
+    let mut wanted =
+        libc::pollfd { fd: descriptor.unwrap_or(-1), events: libc::POLLIN, revents: 0 };
+    let millis = limit.as_micros().div_ceil(1000).try_into().unwrap_or(libc::c_int::MAX);
+    // SAFETY: `wanted` is the one entry that the count announces.
+    unsafe { libc::poll(&mut wanted, 1, millis) };
+}
+
+#[cfg(not(unix))]
+pub fn wait_for_input(_descriptor: Option<Descriptor>, limit: std::time::Duration) {
+    std::thread::sleep(limit.min(Duration::from_millis(1).into()));
+}
+
+/// The count of a non-blocking read or write of `wanted` bytes, or the error that ends the stream.
+pub(super) fn progress(result: io::Result<usize>, wanted: usize) -> io::Result<usize> {
+    use io::ErrorKind::{ConnectionReset, Interrupted, WouldBlock};
+    match result {
+        // A bare kind, since an error with words of its own would allocate during a refresh.
+        Ok(0) if wanted > 0 => Err(ConnectionReset.into()),
+        Err(error) if matches!(error.kind(), WouldBlock | Interrupted) => Ok(0),
+        other => other,
+    }
+}
