@@ -16,3 +16,27 @@ TEST_TARGETS += $(BENCH)
 .PHONY: bench-bus
 bench-bus: lib $(BENCH) $(LIBOSDP4_SO)
 	$(BENCH) $(STAGE)/lib/libosdp.so.4 $(LIBOSDP4_SO) $(SEED) '$(ROWS)'
+
+# Instructions for a secure LED command and its ACK at both ends. The difference between a run of
+# 2,000 and one of 1,000 leaves out start-up. `-o lib INSTRUCTIONS_SO=FILE` counts another library.
+INSTRUCTIONS := target/bench/instructions
+INSTRUCTIONS_SO ?= $(STAGE)/lib/libosdp.so.4
+INSTRUCTIONS_TARGET := 6000
+
+$(INSTRUCTIONS): benches/instructions.c $(wildcard benches/bus/instant.[ch]) $(SIM_SOURCES) $(SIM_HEADERS) include/osdp.h
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -o $@
+
+BENCH_TARGETS += bench-instructions
+TEST_TARGETS += $(INSTRUCTIONS)
+APT_PACKAGES += valgrind
+
+.PHONY: bench-instructions
+bench-instructions: lib $(INSTRUCTIONS)
+	for commands in 1000 2000; do \
+		valgrind --quiet --tool=callgrind --callgrind-out-file=$(INSTRUCTIONS).$$commands \
+			$(INSTRUCTIONS) $(INSTRUCTIONS_SO) $$commands || exit; \
+	done
+	@awk '/^summary:/ { each = $$2 / 1000 - each } END { missed = each > $(INSTRUCTIONS_TARGET); \
+		printf "Instructions for a secure LED command and its ACK: %d (target $(INSTRUCTIONS_TARGET)%s)\n", \
+			each, missed ? ": MISSED" : ""; exit missed }' $(INSTRUCTIONS).1000 $(INSTRUCTIONS).2000

@@ -29,14 +29,9 @@ static double time_leds(const struct library *library)
 {
     struct instant_bus *bus = instant_open(library, 1);
     instant_come_online(bus);
-    bus->send_leds = true;
-    nanos limit = now + LEDS_A_ROUND * SECOND, began = cpu_time();
-    while (bus->leds_ok < LEDS_A_ROUND && now < limit) {
-        now += MILLISECOND;
-        instant_refresh(bus);
-    }
+    nanos began = cpu_time();
+    instant_run_leds(bus, LEDS_A_ROUND);
     nanos taken = cpu_time() - began;
-    require(bus->leds_ok == LEDS_A_ROUND && bus->leds_run == LEDS_A_ROUND, "each LED command runs");
     instant_close(bus);
     return (double)taken / LEDS_A_ROUND;
 }
@@ -135,8 +130,8 @@ static void heap_rows(struct bench *bench)
             .title = panel_title,
             .libosdp = text("%ld bytes", panel_heap_per_reader(&bench->libosdp)),
             .ours = text("%ld bytes", ours),
-            .target = text("3000 bytes"),
-            .met = ours <= 3000,
+            .target = text("2048 bytes"),
+            .met = ours <= 2048,
         });
     }
     const char *reader_title = "Heap of a reader's own context";

@@ -110,6 +110,16 @@ void instant_come_online(struct instant_bus *bus)
     }
 }
 
+void instant_run_leds(struct instant_bus *bus, long count)
+{
+    bus->send_leds = true;
+    for (nanos limit = now + count * SECOND; bus->leds_ok < count && now < limit;) {
+        now += MILLISECOND;
+        instant_refresh(bus);
+    }
+    require(bus->leds_ok == count && bus->leds_run == count, "each LED command runs");
+}
+
 void instant_close(struct instant_bus *bus)
 {
     bus->library->cp_teardown(bus->panel);

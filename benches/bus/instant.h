@@ -27,6 +27,8 @@ struct instant_bus {
 
 struct instant_bus *instant_open(const struct library *library, int readers);
 void instant_come_online(struct instant_bus *bus);
+/* Sends LED commands, each when the last has completed, until `count` have. */
+void instant_run_leds(struct instant_bus *bus, long count);
 void instant_close(struct instant_bus *bus);
 
 /* One refresh of the panel and one of the addressed reader. The caller moves the clock. */
