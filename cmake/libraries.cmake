@@ -1,4 +1,4 @@
-# Cargo makes static archives. The shared library is linked from one here, under the toolchain's own flags.
+# Cargo makes the static archive. The shared library is linked from it here, under the toolchain's own flags.
 
 # The chosen ABI's headers are gathered in one folder, because they include each other by name.
 file(GLOB headers CONFIGURE_DEPENDS include/*.h include/*.hpp)
@@ -52,39 +52,26 @@ if(NOT doorbus_is_hosted OR WIN32)
   return()
 endif()
 
-# The shared library can do without Rust's backtrace printer, so a release compiles an archive for it.
-set(archive "${doorbus_static}")
-if(DOORBUS_PROFILE STREQUAL release)
-  set(archive "${PROJECT_BINARY_DIR}/for-shared/${cargo_archive}")
-  doorbus_cargo_target(doorbus_cargo_shared ${cargo_archive} "${archive}"
-    ${as_archive} ${doorbus_features},no-backtrace)
-  # Cargo gives both archives one name, so the first must have been copied.
-  add_dependencies(doorbus_cargo_shared doorbus_cargo)
-endif()
-
 # A target needs a source, and ISO C needs a declaration in it.
 file(GENERATE OUTPUT "${PROJECT_BINARY_DIR}/shared.c" CONTENT "typedef int doorbus_is_written_in_rust;\n")
 add_library(osdp SHARED "${PROJECT_BINARY_DIR}/shared.c")
 add_library(libosdp::osdp ALIAS osdp)
 add_library(libosdp::libosdp ALIAS osdp)
 add_dependencies(osdp doorbus_cargo)
-if(TARGET doorbus_cargo_shared)
-  add_dependencies(osdp doorbus_cargo_shared)
-endif()
 target_include_directories(osdp INTERFACE ${doorbus_include_dirs})
 set_target_properties(osdp PROPERTIES
   VERSION ${doorbus_api_version}
   SOVERSION ${OSDP_ABI}
   DEBUG_POSTFIX ""
   LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib"
-  LINK_DEPENDS "${archive}")
+  LINK_DEPENDS "${doorbus_static}")
 if(APPLE)
-  target_link_libraries(osdp PRIVATE "-Wl,-force_load,${archive}" ${doorbus_system_libraries})
+  target_link_libraries(osdp PRIVATE "-Wl,-force_load,${doorbus_static}" ${doorbus_system_libraries})
   target_link_options(osdp PRIVATE
     "LINKER:-dead_strip,-exported_symbol,_osdp_*,-exported_symbol,_ccid_*")
 else()
   target_link_libraries(osdp PRIVATE
-    -Wl,--whole-archive "${archive}" -Wl,--no-whole-archive ${doorbus_system_libraries})
+    -Wl,--whole-archive "${doorbus_static}" -Wl,--no-whole-archive ${doorbus_system_libraries})
   target_link_options(osdp PRIVATE
     "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map"
     LINKER:--gc-sections,--as-needed,-z,relro,-z,now,-z,noexecstack)

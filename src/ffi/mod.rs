@@ -6,8 +6,6 @@ pub mod common;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod context;
 pub mod ext;
-#[cfg(feature = "no-backtrace")]
-mod no_backtrace;
 pub mod plumbing;
 #[cfg(feature = "abi3")]
 pub mod v3;

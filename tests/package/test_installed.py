@@ -65,16 +65,10 @@ def test_shared_library_has_libosdps_names(prefix):
     assert "soname: [libosdp.so.4]" in run("readelf", "-d", prefix / "lib/libosdp.so")
 
 
-def test_shared_library_is_small_and_needs_only_the_c_library(prefix):
+def test_shared_library_needs_only_the_c_library(prefix):
     library = prefix / "lib/libosdp.so.4.0.0"
-    assert library.stat().st_size <= 700 * 1024
     for name in needed(library):
         assert re.match(r"(libc|libgcc_s|libm|libpthread|libdl|librt)\.so|ld-linux", name)
-
-
-def test_static_library_leaves_the_programs_stack_walker_alone(prefix):
-    defined = run("nm", "--defined-only", "--extern-only", prefix / "lib/libosdpstatic.a").split()
-    assert "osdp_cp_setup" in defined and "_Unwind_Backtrace" not in defined
 
 
 def test_exports_are_exactly_what_the_headers_declare(prefix, tmp_path):

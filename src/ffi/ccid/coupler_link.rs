@@ -11,7 +11,7 @@ use super::setting::setting_to_c;
 use super::stream::{Outgoing, Stream, read_all};
 use crate::ccid::coupler::{Event, Job, JobKind};
 use crate::ccid::{Coupler, SlotError};
-use crate::ffi::plumbing::channel::DriverError;
+use crate::engine::Fault as DriverError;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::log::{self, Level, Sink, Subject};
 use crate::time::Instant;

@@ -13,7 +13,7 @@ use crate::ccid::Host;
 use crate::ccid::host::{Action, Completion, Event, Operation};
 use crate::ccid::registers::Setting;
 use crate::ccid::wire::CardState;
-use crate::ffi::plumbing::channel::DriverError;
+use crate::engine::{Channel, Fault as DriverError};
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::log::{self, Level, Sink, Subject};
 
@@ -82,7 +82,7 @@ impl Handle<HostEnd> {
     fn act(&self) {
         while let Some(action) = self.with(Host::poll_action) {
             match action {
-                Action::Open => self.end.stream.channel.flush(),
+                Action::Open => self.end.stream.channel.clone().flush(),
                 Action::Close => self.end.stream.disconnect(),
                 Action::Reset => call_hook(self.end.reset, self.end.arg),
             }

@@ -4,8 +4,8 @@ use core::ffi::CStr;
 use std::io::ErrorKind;
 
 use crate::ccid::coupler::MAX_CONNECTIONS;
+use crate::engine::Fault as DriverError;
 use crate::engine::{Channel, Fault};
-use crate::ffi::plumbing::channel::DriverError;
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::status::{self, Error, Result};
 use crate::transport::tcp::{Connection, Listener};

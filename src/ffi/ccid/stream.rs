@@ -3,10 +3,9 @@
 use core::ffi::c_void;
 
 use super::common::ccid_hook_fn_t;
+use crate::engine::{Channel, Fault as DriverError};
 use crate::ffi::abi::osdp_channel;
-#[cfg(feature = "std")]
-use crate::ffi::ext::ready;
-use crate::ffi::plumbing::channel::{Channel, DriverError};
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::guard::input;
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::status::{Error, Result};
@@ -60,7 +59,7 @@ impl Outgoing {
 
 /// Every method may call the application, so no lock may be held.
 pub struct Stream {
-    pub channel: Channel,
+    pub channel: Driver,
     disconnect: ccid_hook_fn_t,
     arg: *mut c_void,
     /// A ready channel reconnects without a word, so we note which connection we are on; 0 for none.
@@ -77,13 +76,15 @@ impl Stream {
         arg: *mut c_void,
     ) -> Result<Self> {
         // SAFETY: the caller's promise.
-        let channel = unsafe { Channel::new(input(channel, "channel is NULL")?) }?;
-        Error::argument("channel.recv is NULL").unless(channel.recv.is_some())?;
-        let is_ready_made = ready::connection(&channel).is_some();
+        let channel = unsafe {
+            let given = input(channel, "channel is NULL")?.functions();
+            Driver::new(crate::ffi::plumbing::channel::Functions { packets: None, ..given })
+        }?;
+        let is_ready_made = channel.is_ready();
         let missing = Error::argument("a TCP channel of your own needs config.disconnect");
         missing.unless(!is_tcp || disconnect.is_some() || is_ready_made)?;
         Error::argument("a serial port cannot carry a TCP mode")
-            .unless(!is_tcp || !ready::is_serial(&channel))?;
+            .unless(!is_tcp || !channel.follows_baud())?;
         Ok(Self { channel, disconnect, arg, connection: is_ready_made.then(|| Lock::new(0)) })
     }
 
@@ -93,9 +94,9 @@ impl Stream {
         buffer: &mut [u8],
         on_lost: impl FnOnce(),
     ) -> core::result::Result<usize, DriverError> {
-        let count = self.channel.recv(buffer)?;
+        let count = self.channel.clone().recv(buffer)?;
         if let Some(known) = &self.connection {
-            let present = ready::connection(&self.channel).unwrap_or(0);
+            let present = self.channel.connection().unwrap_or(0);
             let last = known.with(|known| core::mem::replace(known, present));
             if last != 0 && last != present {
                 on_lost();
@@ -107,16 +108,15 @@ impl Stream {
     /// Busy while a ready channel is down, since it would swallow the bytes.
     pub fn send(&self, bytes: &mut [u8]) -> core::result::Result<usize, DriverError> {
         let known = self.connection.as_ref().map(|known| known.with(|known| *known));
-        if known.is_some_and(|known| known == 0 || ready::connection(&self.channel) != Some(known))
-        {
+        if known.is_some_and(|known| known == 0 || self.channel.connection() != Some(known)) {
             return Ok(0);
         }
-        self.channel.send(bytes)
+        self.channel.clone().send(bytes)
     }
 
     pub fn disconnect(&self) {
         if let Some(known) = &self.connection {
-            ready::disconnect(&self.channel);
+            self.channel.clone().disconnect();
             known.with(|known| *known = 0);
         }
         call_hook(self.disconnect, self.arg);
@@ -124,28 +124,8 @@ impl Stream {
 
     /// Whether it has work that no input announces, such as a client to accept.
     pub fn needs_polling(&self) -> bool {
-        ready::wake_in(&self.channel).is_some()
+        self.channel.wake_in().is_some()
     }
-}
-
-/// Without an operating system there are no ready channels.
-#[cfg(not(feature = "std"))]
-mod ready {
-    use super::Channel;
-
-    pub fn connection(_: &Channel) -> Option<u32> {
-        None
-    }
-
-    pub fn wake_in(_: &Channel) -> Option<crate::time::Duration> {
-        None
-    }
-
-    pub fn is_serial(_: &Channel) -> bool {
-        false
-    }
-
-    pub fn disconnect(_: &Channel) {}
 }
 
 pub fn call_hook(hook: ccid_hook_fn_t, arg: *mut c_void) {

@@ -27,7 +27,15 @@ pub unsafe extern "C" fn osdp_logger_init(
 /// `osdp_logger_init`, for contexts set up from now on.
 #[unsafe(no_mangle)]
 pub extern "C" fn osdp_set_log_callback(cb: osdp_log_callback_fn_t) {
-    log::choose(Sink::Callback(cb), None);
+    // SAFETY: `deliver` gives it its type back before calling it.
+    let function = unsafe { core::mem::transmute::<osdp_log_callback_fn_t, log::Callback>(cb) };
+    log::choose(Sink::Callback { function, deliver }, None);
+}
+
+fn deliver(at_setup: log::Callback, latest: log::Callback, record: &log::Record) {
+    // SAFETY: both came from `osdp_set_log_callback`.
+    let typed = |cb| unsafe { core::mem::transmute::<log::Callback, osdp_log_callback_fn_t>(cb) };
+    abi::logging::deliver(typed(at_setup), typed(latest), record);
 }
 
 /// The version of libosdp's API that this library provides. The string is static.

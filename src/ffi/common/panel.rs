@@ -35,7 +35,9 @@ pub unsafe extern "C" fn osdp_cp_teardown(ctx: *mut osdp_t) {
     logged("osdp_cp_teardown", || {
         // SAFETY: the caller's promise.
         let context = unsafe { Handle::new(ctx) }?;
-        context.panel().map(|_| context.tear_down())
+        context.panel()?;
+        context.tear_down();
+        Ok(())
     });
 }
 
@@ -48,7 +50,7 @@ pub unsafe extern "C" fn osdp_cp_teardown(ctx: *mut osdp_t) {
 pub unsafe extern "C" fn osdp_cp_flush_commands(ctx: *mut osdp_t, pd: c_int) -> c_int {
     // SAFETY: the caller's promise.
     let count =
-        guarded("osdp_cp_flush_commands", || panel::flush(&*unsafe { Handle::new(ctx) }?, pd));
+        guarded("osdp_cp_flush_commands", || panel::flush(&unsafe { Handle::new(ctx) }?, pd));
     count.map_or(-1, |count| c_int::try_from(count).unwrap_or(c_int::MAX))
 }
 

@@ -30,7 +30,9 @@ pub unsafe extern "C" fn osdp_pd_teardown(ctx: *mut osdp_t) {
     logged("osdp_pd_teardown", || {
         // SAFETY: the caller's promise.
         let context = unsafe { Handle::new(ctx) }?;
-        context.device().map(|_| context.tear_down())
+        context.device()?;
+        context.tear_down();
+        Ok(())
     });
 }
 
@@ -41,6 +43,6 @@ pub unsafe extern "C" fn osdp_pd_teardown(ctx: *mut osdp_t) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn osdp_pd_flush_events(ctx: *mut osdp_t) -> c_int {
     // SAFETY: the caller's promise.
-    let count = guarded("osdp_pd_flush_events", || reader::flush(&*unsafe { Handle::new(ctx) }?));
+    let count = guarded("osdp_pd_flush_events", || reader::flush(&unsafe { Handle::new(ctx) }?));
     count.map_or(-1, |count| c_int::try_from(count).unwrap_or(c_int::MAX))
 }

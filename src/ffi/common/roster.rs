@@ -6,7 +6,7 @@ use core::ffi::c_int;
 use crate::ffi::abi::{self, OSDP_FLAG_ENFORCE_SECURE, osdp_pd_info_t, osdp_t};
 use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
 use crate::ffi::context::{Context, State};
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::guard::{array, zero_or_minus_one};
 use crate::ffi::plumbing::status::{Error, Result};
@@ -14,7 +14,7 @@ use crate::ffi::plumbing::status::{Error, Result};
 /// # Safety
 /// `info` is NULL or holds `count` entries, each as `osdp.h` describes.
 pub unsafe fn create(
-    channel: Option<Channel>,
+    channel: Option<(c_int, Driver)>,
     count: c_int,
     info: *const osdp_pd_info_t,
 ) -> Result<*mut osdp_t> {

@@ -2,7 +2,8 @@
 
 use zeroize::Zeroize;
 
-use crate::ffi::plumbing::channel::Channel;
+use crate::engine::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::time::Instant;
 use crate::transfer::OWN_BUFFER_LEN;
@@ -16,7 +17,7 @@ const PARCEL_LEN: usize =
 
 /// Where bytes stay while the lock is released.
 pub struct Scratch {
-    pub input: [u8; READ_SIZE],
+    pub input: [u8; PARCEL_LEN],
     pub parcel: Parcel,
 }
 
@@ -31,7 +32,7 @@ pub struct Parcel {
 impl Scratch {
     pub fn new() -> Self {
         Self {
-            input: [0; READ_SIZE],
+            input: [0; PARCEL_LEN],
             parcel: Parcel { bytes: [0; PARCEL_LEN], len: 0, lent: None },
         }
     }
@@ -77,7 +78,7 @@ impl Parcel {
 
     /// Gives the driver the frame that is held, for as long as it takes some. Says how much it took.
     #[inline]
-    pub fn send(&mut self, channel: &Channel, begins_frame: bool) -> Result<usize, usize> {
+    pub fn send(&mut self, channel: &mut Driver, begins_frame: bool) -> Result<usize, usize> {
         // Programs drop their pending input here. We have just read all of it.
         if begins_frame {
             channel.flush();
@@ -97,23 +98,23 @@ impl Parcel {
 /// Reads until the driver has nothing, or `feed` has no room. `feed` says how much it could take
 /// next. Gives a time that is no later than the last read.
 pub fn read_all(
-    channel: &Channel,
-    buffer: &mut [u8; READ_SIZE],
+    channel: &mut Driver,
+    buffer: &mut [u8; PARCEL_LEN],
     mut room: usize,
     mut feed: impl FnMut(Instant, &[u8]) -> usize,
 ) -> Instant {
     let mut budget = READ_BUDGET;
     let mut now = clock::now();
     loop {
-        let wanted = room.min(READ_SIZE).min(budget);
-        let take = |bytes: &[u8]| {
-            now = clock::now();
-            room = feed(now, bytes);
-        };
-        let count = if wanted == 0 { 0 } else { channel.receive(&mut buffer[..wanted], take) };
+        let wanted =
+            if cfg!(feature = "abi3") && room > 0 { PARCEL_LEN } else { room.min(READ_SIZE) };
+        let has_room = wanted > 0 && budget > 0;
+        let count = if has_room { channel.recv(&mut buffer[..wanted]).unwrap_or(0) } else { 0 };
         if count == 0 {
             return now;
         }
+        now = clock::now();
+        buffer[..count].chunks(READ_SIZE).for_each(|bytes| room = feed(now, bytes));
         budget = budget.saturating_sub(count);
     }
 }

@@ -5,8 +5,9 @@ use core::ffi::{c_int, c_void};
 use core::sync::atomic::{AtomicBool, Ordering};
 
 use crate::cp::discovery::{Config, Discovery, Step};
+use crate::engine::Channel;
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
 use crate::ffi::plumbing::guard::{
@@ -113,7 +114,7 @@ pub unsafe extern "C" fn osdp_ext_discovery_new(
         // SAFETY: the caller's promise.
         let (channel, config, handle) = unsafe {
             (
-                Channel::new(input(channel, "channel is NULL")?)?,
+                Driver::new(input(channel, "channel is NULL")?.functions())?,
                 read_growable(config, Default::default(), "config is NULL")?,
                 output(discovery, "discovery is NULL")?,
             )
@@ -123,7 +124,7 @@ pub unsafe extern "C" fn osdp_ext_discovery_new(
             array(config.baud_rates, config.baud_rate_count as usize, "baud_rates is NULL")
         }?;
         Error::argument("set_baud is NULL, so baud_rates must be the line's one speed")
-            .unless(config.set_baud.is_some() || speeds.len() == 1 || is_ready_serial(&channel))?;
+            .unless(config.set_baud.is_some() || speeds.len() == 1 || channel.follows_baud())?;
         let core = Discovery::new(plan(&config, speeds)?)
             .or(Err(Error::argument("a baud rate is 0, or an address is above 126")))?;
         let search = Search {
@@ -190,7 +191,7 @@ const READS_PER_STEP: usize = 16;
 #[repr(C)]
 struct Search {
     magic: u32,
-    channel: Channel,
+    channel: Driver,
     set_baud: osdp_ext_set_baud_fn_t,
     /// A step is under way, so this call comes from inside the channel's functions.
     in_use: AtomicBool,
@@ -233,7 +234,7 @@ impl Search {
         const CHANNEL_FAILED: Error = Error::new(OSDP_EXT_ERR_IO, "the channel failed");
         let (now, mut buffer) = (clock::now(), [0; 64]);
         for _ in 0..READS_PER_STEP {
-            match self.channel.recv(&mut buffer).or(Err(CHANNEL_FAILED))? {
+            match self.channel.clone().recv(&mut buffer).or(Err(CHANNEL_FAILED))? {
                 0 => break,
                 count => self.core.with(|core| core.handle_bytes(&buffer[..count])),
             }
@@ -245,7 +246,8 @@ impl Search {
                 let length = self.core.with(|core| {
                     buffer.iter_mut().zip(core.unsent()).map(|(copy, byte)| *copy = *byte).count()
                 });
-                let count = self.channel.send(&mut buffer[..length]).or(Err(CHANNEL_FAILED))?;
+                let count =
+                    self.channel.clone().send(&mut buffer[..length]).or(Err(CHANNEL_FAILED))?;
                 self.core.with(|core| core.handle_sent(clock::now(), count));
                 report.wait_ms = 1;
             }
@@ -265,9 +267,8 @@ impl Search {
     fn switch_to(&self, baud: u32) -> Result<()> {
         let switched = match self.set_baud {
             // SAFETY: promised to `osdp_ext_discovery_new`.
-            Some(set_baud) => unsafe { set_baud(self.channel.data, baud) == 0 },
-            #[cfg(feature = "std")]
-            None if is_ready_serial(&self.channel) => super::ready::set_baud(&self.channel, baud),
+            Some(set_baud) => unsafe { set_baud(self.channel.data(), baud) == 0 },
+            None if self.channel.follows_baud() => self.channel.clone().set_baud(baud),
             None => true,
         };
         if !switched {
@@ -279,12 +280,4 @@ impl Search {
 
 fn millis_until(deadline: Instant, now: Instant) -> u32 {
     (deadline - now).as_micros().div_ceil(1000).try_into().unwrap_or(u32::MAX)
-}
-
-#[cfg(feature = "std")]
-use super::ready::is_serial as is_ready_serial;
-
-#[cfg(not(feature = "std"))]
-fn is_ready_serial(_: &Channel) -> bool {
-    false
 }

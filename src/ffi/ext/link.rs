@@ -135,9 +135,12 @@ pub unsafe extern "C" fn osdp_ext_next_refresh(
             #[cfg(feature = "cp")]
             Role::Panel(panel) => panel.with(|panel| panel.next_refresh(now)),
             #[cfg(feature = "pd")]
-            Role::Reader(device) => {
-                device.with(|device| device.core.poll_timeout().min(device.channel.wake_at(now)))
-            }
+            Role::Reader(device) => device.with(|device| {
+                device.core.poll_timeout().min(
+                    crate::engine::Channel::wake_in(&device.channel)
+                        .map_or(crate::time::Instant::NEVER, |soon| now + soon),
+                )
+            }),
         };
         out.write((due_at - now).min(LONGEST_SLEEP).as_micros() as u32);
         Ok(())

@@ -1,17 +1,14 @@
 //! Ready channels: a serial port or a TCP link behind a `struct osdp_channel`.
 
-mod driver;
-
 use core::ffi::{CStr, c_char, c_int};
 use std::io;
 
-use driver::{Ready, with_ready};
-pub use driver::{connection, disconnect, is_serial, set_baud, wake_in};
-
+use crate::engine::Channel;
 use crate::ffi::abi::osdp_channel;
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::guard::{Growable, input, output, with_status, write_growable};
 use crate::ffi::plumbing::log::{self, Level};
+use crate::ffi::plumbing::ready::{self, Port, Ready};
 use crate::ffi::plumbing::status::*;
 use crate::transport::serial::{Direction, Serial, SerialConfig};
 use crate::transport::tcp::Tcp;
@@ -70,7 +67,7 @@ pub unsafe extern "C" fn osdp_ext_open_serial(
         };
         let config = SerialConfig { path: path.into(), baud: baud_rate, direction, invert_rts };
         let serial = Serial::open(config).map_err(|error| explain(path, &error))?;
-        channel.write(driver::register(path.into(), Ready::Serial(serial)));
+        channel.write(register(path.into(), Port::Serial(serial)));
         Ok(())
     })
 }
@@ -133,7 +130,8 @@ pub unsafe extern "C" fn osdp_ext_channel_get_fd(
     with_status("osdp_ext_channel_get_fd", || {
         // SAFETY: the caller's promise.
         let (channel, fd) = unsafe { (channel_from(channel)?, output(fd, "fd is NULL")?) };
-        let descriptor = with_ready(&channel, |ready| ready.transport().descriptor());
+        let descriptor =
+            channel.ready().and_then(|it| it.with_port(|port| port.transport().descriptor()));
         fd.write(descriptor.ok_or(NOT_READY)?.unwrap_or(-1));
         Ok(())
     })
@@ -150,7 +148,8 @@ pub unsafe extern "C" fn osdp_ext_channel_get_info(
 ) -> osdp_ext_status {
     with_status("osdp_ext_channel_get_info", || {
         // SAFETY: the caller's promise.
-        let state = with_ready(&unsafe { channel_from(channel) }?, describe).ok_or(NOT_READY)?;
+        let channel = unsafe { channel_from(channel) }?;
+        let state = channel.ready().and_then(|ready| ready.with_port(describe)).ok_or(NOT_READY)?;
         // SAFETY: the caller's promise.
         unsafe { write_growable(info, &state, "info is NULL") }
     })
@@ -168,22 +167,32 @@ pub unsafe extern "C" fn osdp_ext_channel_set_baud(
 ) -> osdp_ext_status {
     with_status("osdp_ext_channel_set_baud", || {
         // SAFETY: the caller's promise.
-        let channel = unsafe { channel_from(channel) }?;
+        let mut channel = unsafe { channel_from(channel) }?;
         Error::argument("baud_rate is 0").unless(baud_rate > 0)?;
-        Error::argument("channel is not an open serial channel")
-            .unless(set_baud(&channel, baud_rate))
+        Error::argument("channel is not an open serial channel").unless(channel.set_baud(baud_rate))
     })
 }
 
 const NO_CHANNEL: &str = "channel is NULL";
 const NOT_READY: Error = Error::argument("channel is not an open ready channel");
 
-fn describe(ready: &mut Ready) -> osdp_ext_channel_info {
-    let (baud_rate, tcp_port) = match ready {
-        Ready::Serial(serial) => (serial.baud(), 0),
-        Ready::Tcp(tcp) => (0, tcp.local_addr().map_or(0, |address| address.port().into())),
+fn register(name: std::string::String, port: Port) -> osdp_channel {
+    let data = Ready::register(name, port);
+    // A bus of its own, under a number that programs are unlikely to give to theirs.
+    let mut channel = osdp_channel::on_bus(c_int::MIN.wrapping_add(data.addr() as c_int));
+    channel.data = data;
+    channel.recv = Some(ready::recv);
+    channel.send = Some(ready::send);
+    channel.close = Some(ready::close);
+    channel
+}
+
+fn describe(port: &mut Port) -> osdp_ext_channel_info {
+    let (baud_rate, tcp_port) = match port {
+        Port::Serial(serial) => (serial.baud(), 0),
+        Port::Tcp(tcp) => (0, tcp.local_addr().map_or(0, |address| address.port().into())),
     };
-    let connection = ready.transport().connection().unwrap_or(0);
+    let connection = port.transport().connection().unwrap_or(0);
     osdp_ext_channel_info { size: 0, connection, baud_rate, tcp_port }
 }
 
@@ -196,7 +205,7 @@ fn open_tcp(
     let addresses = std::net::ToSocketAddrs::to_socket_addrs(&(host, port))
         .map_err(|error| explain(&name, &io::Error::new(io::ErrorKind::NotFound, error)))?;
     let tcp = open(addresses.as_slice()).map_err(|error| explain(&name, &error))?;
-    Ok(driver::register(name, Ready::Tcp(tcp)))
+    Ok(register(name, Port::Tcp(tcp)))
 }
 
 /// Logs the system's own words, which a status cannot carry.
@@ -222,7 +231,7 @@ unsafe fn text<'a>(pointer: *const c_char, if_null: &'static str) -> Result<&'a 
 
 /// # Safety
 /// `channel` is NULL or readable.
-unsafe fn channel_from(channel: *const osdp_channel) -> Result<Channel> {
+unsafe fn channel_from(channel: *const osdp_channel) -> Result<Driver> {
     // SAFETY: the caller's promise. Its functions are only compared, never called.
-    unsafe { Channel::new(input(channel, NO_CHANNEL)?) }
+    unsafe { Driver::new(input(channel, NO_CHANNEL)?.functions()) }
 }

@@ -7,9 +7,9 @@ use core::ffi::c_int;
 use super::settings::{self, osdp_ext_settings};
 use crate::ffi::abi::{self, osdp_channel, osdp_pd_cap, osdp_pd_id, osdp_t};
 use crate::ffi::common::convert;
-use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::ctypes::zeroed_default;
-use crate::ffi::plumbing::guard::{Growable, array, output, read_growable, with_status};
+use crate::ffi::plumbing::guard::{Growable, array, input, output, read_growable, with_status};
 use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
 use crate::link::Settings;
 use crate::secure::Key;
@@ -101,15 +101,13 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
 ) -> osdp_ext_status {
     // SAFETY: the caller's promise.
     with_status("osdp_ext_pd_setup", || unsafe {
-        set_up_on(channel, |channel| {
+        Driver::set_up(input(channel, "channel is NULL")?.functions(), |channel| {
             let (device, ctx) = (
                 read_growable(device, Default::default(), "device is NULL")?,
                 output(ctx, "ctx is NULL")?,
             );
             let Checked { line, key, settings, flags } = check(&device, 0)?;
-            let identity = crate::ffi::plumbing::guard::input(device.id, "")
-                .map(convert::identity)
-                .unwrap_or_default();
+            let identity = input(device.id, "").map(convert::identity).unwrap_or_default();
             let config = crate::pd::Config {
                 line,
                 identity,
@@ -146,11 +144,13 @@ mod panel {
     ) -> osdp_ext_status {
         // SAFETY: the caller's promise.
         with_status("osdp_ext_cp_setup", || unsafe {
-            set_up_on(channel, |channel| {
+            let given = input(channel, "channel is NULL")?;
+            Driver::set_up(given.functions(), |channel| {
+                let bus = given.bus();
                 let ctx = output(ctx, "ctx is NULL")?;
                 Error::argument("flags has unknown bits")
                     .unless(flags & !OSDP_EXT_CP_FOLLOWS_SPEED == 0)?;
-                let mut panel = Panel::new(Some(channel));
+                let mut panel = Panel::new(Some((bus, channel)));
                 panel.follows_speed = flags != 0;
                 ctx.write(panel.into_handle());
                 Ok(())

@@ -1,150 +1,218 @@
-//! The application's driver, whichever ABI it came through.
+//! The application's driver, whichever header it came through.
 
 use core::ffi::{c_int, c_void};
 
+use super::cancel::{self, Cancellable};
+#[cfg(feature = "std")]
+use super::ready::{self, Ready};
 use super::status::{Error, Result};
-use crate::ffi::abi::{Packets, osdp_channel, osdp_close_fn_t, osdp_flush_fn_t};
-use crate::time::Instant;
+use crate::engine::{Channel, Fault};
+use crate::time::Duration;
 
 type Transfer = unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int;
 
-/// The driver reported an error, or a count that cannot be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DriverError;
-
-/// Every method calls the application, so no lock may be held.
+/// The fields of a C channel.
 #[derive(Clone, Copy)]
-pub struct Channel {
+pub struct Functions {
     pub data: *mut c_void,
-    /// Channels with equal numbers take turns.
-    pub bus: c_int,
     pub recv: Option<Transfer>,
     /// Used in place of `recv`.
-    packets: Option<Packets>,
-    pub send: Transfer,
-    flush: osdp_flush_fn_t,
-    close: osdp_close_fn_t,
+    pub packets: Option<Packets>,
+    pub send: Option<Transfer>,
+    pub flush: Option<unsafe extern "C" fn(*mut c_void)>,
+    pub close: Option<unsafe extern "C" fn(*mut c_void)>,
 }
 
-impl Channel {
+/// The functions of a channel that lends whole frames.
+#[derive(Clone, Copy)]
+pub struct Packets {
+    pub receive: unsafe extern "C" fn(*mut c_void, *mut *const u8, *mut c_int) -> c_int,
+    pub release: unsafe extern "C" fn(*mut c_void, *const u8),
+}
+
+/// `recv`, `send`, `flush` and `close` call the application, so no lock may be held. The thread may
+/// be cancelled inside the first three: see [`cancel`].
+#[derive(Clone)]
+pub struct Driver {
+    /// Without those that are `ready`'s own.
+    functions: Functions,
+    #[cfg(feature = "std")]
+    ready: Option<std::sync::Arc<Ready>>,
+}
+
+impl Driver {
     /// # Safety
-    /// The functions in `channel` are safe to call with its `data` for as long as this is used.
-    pub unsafe fn new(channel: &osdp_channel) -> Result<Self> {
-        let packets = Packets::of(channel);
+    /// The functions are safe to call with their `data` for as long as this is used.
+    pub unsafe fn new(functions: Functions) -> Result<Self> {
         Error::argument("channel.recv is NULL")
-            .unless(channel.recv.is_some() || packets.is_some())?;
-        Ok(Self {
-            data: channel.data,
-            bus: channel.bus(),
-            recv: channel.recv,
-            packets,
-            send: channel.send.ok_or(Error::argument("channel.send is NULL"))?,
-            flush: channel.flush,
-            close: channel.close,
-        })
+            .unless(functions.recv.is_some() || functions.packets.is_some())?;
+        Error::argument("channel.send is NULL").unless(functions.send.is_some())?;
+        #[cfg(feature = "std")]
+        return Ok(Self::ready_or_not(functions));
+        #[cfg(not(feature = "std"))]
+        return Ok(Self { functions });
     }
 
-    /// How many bytes were read; 0 if there are none now.
-    pub fn recv(&self, buffer: &mut [u8]) -> core::result::Result<usize, DriverError> {
-        if let Some(recv) = self.recv {
-            return self.transfer(recv, buffer);
+    /// Runs a set-up that takes the channel over. If it fails, the channel is closed.
+    ///
+    /// # Safety
+    /// As for [`new`](Self::new).
+    pub unsafe fn set_up<T>(given: Functions, set_up: impl FnOnce(Self) -> Result<T>) -> Result<T> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            Self::new(given)
+                .and_then(set_up)
+                .inspect_err(|_| given.close.into_iter().for_each(|close| close(given.data)))
         }
-        // Without `recv`, a packet that is longer than `buffer` is cut.
-        let copy =
-            |packet: &[u8]| buffer.iter_mut().zip(packet).map(|(to, from)| *to = *from).count();
-        Ok(self.with_packet(copy).unwrap_or(0))
     }
 
-    /// Reads once, passes what came to `take` in pieces no longer than `buffer`, and says how many
-    /// bytes that was. A negative count means "nothing now" to libosdp's programs.
-    pub fn receive(&self, buffer: &mut [u8], mut take: impl FnMut(&[u8])) -> usize {
-        if self.packets.is_some() {
-            let pass_on = |packet: &[u8]| {
-                packet.chunks(buffer.len()).for_each(take);
-                packet.len()
-            };
-            return self.with_packet(pass_on).unwrap_or(0);
-        }
-        let count = self.recv(buffer).unwrap_or(0);
-        if count > 0 {
-            take(&buffer[..count]);
-        }
-        count
-    }
-
-    /// How many bytes were taken; 0 if the driver is busy. `bytes` is the driver's to scribble on.
-    pub fn send(&self, bytes: &mut [u8]) -> core::result::Result<usize, DriverError> {
-        self.transfer(self.send, bytes)
-    }
-
-    pub fn flush(&self) {
-        if let Some(flush) = self.flush {
-            // SAFETY: promised to `new`.
-            unsafe { flush(self.data) }
-        }
+    pub fn data(&self) -> *mut c_void {
+        self.functions.data
     }
 
     pub fn close(&self) {
-        if let Some(close) = self.close {
+        if let Some(close) = self.functions.close {
             // SAFETY: promised to `new`.
-            unsafe { close(self.data) }
+            unsafe { close(self.data()) }
         }
     }
 
-    /// Retunes a ready serial channel. False for any other.
-    pub fn set_baud(&self, _baud: u32) -> bool {
-        #[cfg(feature = "std")]
-        return crate::ffi::ext::ready::set_baud(self, _baud);
-        #[cfg(not(feature = "std"))]
-        return false;
+    pub fn is_ready(&self) -> bool {
+        self.with_transport(|_| ()).is_some()
     }
 
-    /// Whether [`set_baud`](Self::set_baud) works. This does not call the application.
-    pub fn follows_baud(&self) -> bool {
-        #[cfg(feature = "std")]
-        return crate::ffi::ext::ready::is_serial(self);
-        #[cfg(not(feature = "std"))]
-        return false;
-    }
-
-    /// When a ready channel needs a `recv`, input or not. This does not call the application.
-    pub fn wake_at(&self, _now: Instant) -> Instant {
-        #[cfg(feature = "std")]
-        return crate::ffi::ext::ready::wake_in(self).map_or(Instant::NEVER, |soon| _now + soon);
-        #[cfg(not(feature = "std"))]
-        return Instant::NEVER;
-    }
-
-    fn with_packet(&self, work: impl FnOnce(&[u8]) -> usize) -> Option<usize> {
-        // SAFETY: promised to `new`.
-        unsafe { self.packets?.with_next(self.data, work) }
-    }
-
-    fn transfer(
-        &self,
-        call: Transfer,
-        bytes: &mut [u8],
-    ) -> core::result::Result<usize, DriverError> {
+    #[inline]
+    fn transfer(&self, call: Transfer, bytes: &mut [u8]) -> core::result::Result<usize, Fault> {
         let len = c_int::try_from(bytes.len()).unwrap_or(c_int::MAX);
         // SAFETY: promised to `new`, and `bytes` holds `len` bytes.
-        let count = unsafe { call(self.data, bytes.as_mut_ptr(), len) };
-        usize::try_from(count).ok().filter(|count| *count <= bytes.len()).ok_or(DriverError)
+        let count = unsafe { call.cancellable()(self.data(), bytes.as_mut_ptr(), len) };
+        usize::try_from(count).ok().filter(|count| *count <= bytes.len()).ok_or(Fault)
+    }
+
+    /// A packet that is longer than `buffer` is cut.
+    fn recv_packet(&self, Packets { receive, release }: Packets, buffer: &mut [u8]) -> usize {
+        let (mut start, mut len) = (core::ptr::null::<u8>(), 0);
+        // SAFETY: promised to `new`; the packet is ours until it is released.
+        unsafe {
+            let refusal = receive.cancellable()(self.data(), &raw mut start, &raw mut len);
+            if refusal != 0 || start.is_null() {
+                return 0;
+            }
+            let count = usize::try_from(len).unwrap_or(0).min(buffer.len());
+            start.copy_to(buffer.as_mut_ptr(), count);
+            release.cancellable()(self.data(), start);
+            count
+        }
     }
 }
 
-/// Runs a set-up that takes `channel` over. If it fails, the channel is closed.
-///
-/// # Safety
-/// `channel` is NULL, or as [`Channel::new`] asks.
-pub unsafe fn set_up_on<T>(
-    channel: *const osdp_channel,
-    set_up: impl FnOnce(Channel) -> Result<T>,
-) -> Result<T> {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let given = *super::guard::input(channel, "channel is NULL")?;
-        Channel::new(&given)
-            .and_then(set_up)
-            .inspect_err(|_| given.close.into_iter().for_each(|close| close(given.data)))
+#[cfg(feature = "std")]
+impl Driver {
+    /// A channel is a ready one while it has its own `recv`. The program may have replaced the rest.
+    fn ready_or_not(mut functions: Functions) -> Self {
+        let is = |given: &mut Transfer, ours: Transfer| core::ptr::fn_addr_eq(*given, ours);
+        let has_our_recv = functions.recv.is_some_and(|mut recv| is(&mut recv, ready::recv));
+        let ready = has_our_recv.then(|| Ready::find(functions.data)).flatten();
+        if ready.is_some() {
+            functions.recv = None;
+            functions.send.take_if(|send| is(send, ready::send));
+        }
+        Self { functions, ready }
+    }
+
+    pub fn ready(&self) -> Option<&Ready> {
+        self.ready.as_deref()
+    }
+
+    /// `None` unless this is an open ready channel.
+    #[inline]
+    fn with_transport<R>(&self, work: impl FnOnce(&mut dyn Channel) -> R) -> Option<R> {
+        self.ready()?.with_port(|port| work(port.transport()))
+    }
+
+    fn transfer_ready(
+        &self,
+        function: &'static str,
+        work: impl FnOnce(&mut dyn Channel) -> core::result::Result<usize, Fault>,
+    ) -> core::result::Result<usize, Fault> {
+        self.ready().ok_or(Fault)?.transfer(function, work)
+    }
+}
+
+/// Without an operating system there are no ready channels.
+#[cfg(not(feature = "std"))]
+impl Driver {
+    fn with_transport<R>(&self, _: impl FnOnce(&mut dyn Channel) -> R) -> Option<R> {
+        None
+    }
+
+    fn transfer_ready(
+        &self,
+        _: &str,
+        _: impl FnOnce(&mut dyn Channel) -> core::result::Result<usize, Fault>,
+    ) -> core::result::Result<usize, Fault> {
+        Err(Fault)
+    }
+}
+
+impl Channel for Driver {
+    #[inline]
+    fn recv(&mut self, buffer: &mut [u8]) -> core::result::Result<usize, Fault> {
+        match (self.functions.packets, self.functions.recv) {
+            (Some(packets), _) => Ok(self.recv_packet(packets, buffer)),
+            (None, Some(recv)) => self.transfer(recv, buffer),
+            (None, None) => self.transfer_ready("channel.recv", |ready| ready.recv(buffer)),
+        }
+    }
+
+    #[inline]
+    fn send(&mut self, bytes: &mut [u8]) -> core::result::Result<usize, Fault> {
+        match self.functions.send {
+            Some(send) => self.transfer(send, bytes),
+            None => self.transfer_ready("channel.send", |ready| ready.send(bytes)),
+        }
+    }
+
+    #[inline]
+    fn flush(&mut self) {
+        if let Some(flush) = self.functions.flush {
+            // SAFETY: promised to `new`.
+            unsafe { flush.cancellable()(self.data()) }
+        }
+    }
+
+    #[inline]
+    fn may_wait(&self) -> bool {
+        self.functions.recv.is_some() || self.functions.packets.is_some()
+    }
+
+    #[inline]
+    fn delay(&self) -> Duration {
+        self.with_transport(|ready| ready.delay()).unwrap_or(Duration::ZERO)
+    }
+
+    fn follows_baud(&self) -> bool {
+        self.with_transport(|ready| ready.follows_baud()).unwrap_or(false)
+    }
+
+    fn supports_baud(&mut self, baud: u32) -> bool {
+        self.with_transport(|ready| cancel::deferred(|| ready.supports_baud(baud))).unwrap_or(true)
+    }
+
+    fn set_baud(&mut self, baud: u32) -> bool {
+        self.with_transport(|ready| cancel::deferred(|| ready.set_baud(baud))).unwrap_or(false)
+    }
+
+    #[inline]
+    fn connection(&self) -> Option<u32> {
+        self.with_transport(|ready| ready.connection()).unwrap_or(Some(1))
+    }
+
+    fn disconnect(&mut self) {
+        self.with_transport(|ready| cancel::deferred(|| ready.disconnect()));
+    }
+
+    fn wake_in(&self) -> Option<Duration> {
+        self.with_transport(|ready| ready.wake_in())?
     }
 }

@@ -2,12 +2,19 @@
 
 use core::ffi::c_int;
 
+use super::cancel;
 use super::log::{self, Level};
 use super::status::{Error, OSDP_EXT_OK, Result, osdp_ext_status};
 
 /// Runs the body of the exported `function`, and logs why it failed.
 #[inline]
 pub fn guarded<T>(function: &'static str, body: impl FnOnce() -> Result<T>) -> Result<T> {
+    cancel::deferred(|| contained(function, body))
+}
+
+/// As [`guarded`], for a body that calls neither the application nor the system.
+#[inline]
+pub fn contained<T>(function: &'static str, body: impl FnOnce() -> Result<T>) -> Result<T> {
     contain_panic(body).inspect_err(|error| report(function, error))
 }
 

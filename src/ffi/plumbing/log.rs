@@ -2,13 +2,12 @@
 //!
 //! Every function here may call the application, so no lock may be held. Nothing is logged unasked.
 
-use core::ffi::{CStr, c_char};
+use core::ffi::{CStr, c_char, c_int};
 use core::fmt::{self, Write};
 use core::panic::Location;
 
 use super::lock::Lock;
-use super::within::{Place, Within};
-use crate::ffi::abi::{self, osdp_log_callback_fn_t, osdp_log_puts_fn_t};
+use super::{cancel, nesting};
 pub use crate::link::Level;
 
 /// Whom a line is about.
@@ -27,16 +26,17 @@ pub enum Sink {
     #[default]
     Unchosen,
     /// Whole lines up to a level, to `puts` or else to standard error.
-    Lines {
-        most_verbose: i32,
-        puts: osdp_log_puts_fn_t,
-    },
-    Callback(osdp_log_callback_fn_t),
+    Lines { most_verbose: i32, puts: Puts },
+    /// `deliver` knows the callback's real type. It is given this one, and the latest chosen.
+    Callback { function: Callback, deliver: fn(Callback, Callback, &Record) },
 }
+
+pub type Puts = Option<unsafe extern "C" fn(*const c_char) -> c_int>;
+pub type Callback = Option<unsafe extern "C" fn()>;
 
 struct Choice {
     sink: Sink,
-    callback: osdp_log_callback_fn_t,
+    callback: Callback,
     name: Text<24>,
 }
 
@@ -58,8 +58,8 @@ pub struct Record<'a> {
 pub fn choose(sink: Sink, name: Option<&CStr>) {
     CHOICE.with(|choice| {
         choice.sink = sink;
-        if let Sink::Callback(callback) = sink {
-            choice.callback = callback;
+        if let Sink::Callback { function, .. } = sink {
+            choice.callback = function;
         }
         choice.name =
             Text::of(format_args!("{}", name.and_then(|n| n.to_str().ok()).unwrap_or("osdp")));
@@ -82,12 +82,16 @@ pub fn write(level: Level, text: fmt::Arguments) {
 #[track_caller]
 #[cfg_attr(feature = "silent", inline(always))]
 pub fn write_to(sink: Sink, subject: Subject, level: Level, text: fmt::Arguments) {
-    const ANYONE: usize = 1;
-    if cfg!(feature = "silent") || Within::is(Place::Log, ANYONE) {
-        return;
+    // A log function that makes a failing call would be called again, without end.
+    if !cfg!(feature = "silent") && !nesting::is_inside(nesting::LOG) {
+        let place = Location::caller();
+        cancel::deferred(|| {
+            nesting::inside(nesting::LOG, || emit(sink, subject, level, text, place))
+        });
     }
-    let _writing = Within::enter(Place::Log, ANYONE);
-    let place = Location::caller();
+}
+
+fn emit(sink: Sink, subject: Subject, level: Level, text: fmt::Arguments, place: &Location) {
     let base_name = place.file().bytes().rposition(|byte| matches!(byte, b'/' | b'\\'));
     let base_name = place.file().get(base_name.map_or(0, |slash| slash + 1)..).unwrap_or_default();
     let file = Text::<24>::of(format_args!("{base_name}"));
@@ -101,12 +105,12 @@ pub fn write_to(sink: Sink, subject: Subject, level: Level, text: fmt::Arguments
             let name = if subject == Subject::Library { name.as_str() } else { "osdp" };
             put_line(puts, name, file.as_str(), &record);
         }
-        Sink::Callback(at_setup) => abi::logging::deliver(at_setup, callback, &record),
+        Sink::Callback { function, deliver } => deliver(function, callback, &record),
         Sink::Lines { .. } | Sink::Unchosen => {}
     }
 }
 
-fn put_line(puts: osdp_log_puts_fn_t, name: &str, file: &str, record: &Record) {
+fn put_line(puts: Puts, name: &str, file: &str, record: &Record) {
     let Record { subject, level, text, line, .. } = record;
     let mut whole = Line::of(format_args!("{name}: "));
     #[cfg(feature = "std")]

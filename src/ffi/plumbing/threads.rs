@@ -1,9 +1,4 @@
-//! Atomic operations that cost nothing until the process starts a second thread.
-//!
-//! They would be a quarter of a refresh. No application code runs between the question and the
-//! operation, so no thread that calls us can start in between.
-
-use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+//! What the library needs to know of the process's threads.
 
 #[cfg(all(feature = "std", target_os = "linux", target_env = "gnu"))]
 mod glibc {
@@ -34,29 +29,31 @@ pub use glibc::{is_alone, prepare};
 #[cfg(not(all(feature = "std", target_os = "linux", target_env = "gnu")))]
 pub fn prepare() {}
 
-#[cfg(not(all(feature = "std", target_os = "linux", target_env = "gnu")))]
+#[cfg(all(feature = "std", not(all(target_os = "linux", target_env = "gnu"))))]
 pub fn is_alone() -> bool {
     false
 }
 
-/// Sets `flag`, and says whether it was clear.
+/// A number for this thread, which is not 0.
 #[inline]
-pub fn claim(flag: &AtomicBool) -> bool {
-    if !is_alone() {
-        return !flag.swap(true, Ordering::Acquire);
-    }
-    let was_set = flag.load(Ordering::Relaxed);
-    flag.store(true, Ordering::Relaxed);
-    !was_set
+pub fn current() -> usize {
+    #[cfg(all(feature = "std", unix))]
+    // SAFETY: it cannot fail.
+    return unsafe { libc::pthread_self() } as usize;
+    #[cfg(all(feature = "std", not(unix)))]
+    return {
+        std::thread_local!(static PLACE: u8 = const { 0 });
+        PLACE.with(|place| core::ptr::from_ref(place).addr())
+    };
+    #[cfg(not(feature = "std"))]
+    return 1;
 }
 
-/// Adds `change` to `count`, and gives the sum.
-#[inline]
-pub fn add(count: &AtomicUsize, change: isize) -> usize {
-    if !is_alone() {
-        return count.fetch_add(change as usize, Ordering::AcqRel).wrapping_add_signed(change);
+/// Gives other threads about 3 s to bring `is_done` about. It counts sleeps, since a program may
+/// bring its own clock.
+pub fn wait_a_while(_is_done: impl Fn() -> bool) {
+    #[cfg(feature = "std")]
+    for _ in (0..3000).take_while(|_| !_is_done()) {
+        std::thread::sleep(std::time::Duration::from_millis(1));
     }
-    let sum = count.load(Ordering::Relaxed).wrapping_add_signed(change);
-    count.store(sum, Ordering::Relaxed);
-    sum
 }

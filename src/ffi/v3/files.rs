@@ -34,7 +34,7 @@ pub unsafe extern "C" fn osdp_file_register_ops(
 ) -> c_int {
     // SAFETY: the caller's promise.
     zero_or_minus_one("osdp_file_register_ops", || unsafe {
-        files::register(&*Handle::new(ctx)?, pd, ops)
+        files::register(&Handle::new(ctx)?, pd, ops)
     })
 }
 

@@ -11,8 +11,9 @@ use super::item::Item;
 use super::peer::{LinkView, Peer};
 use super::{Context, Handle, Role, State};
 use crate::cp::{Cp, Reader, ReaderConfig};
+use crate::engine::Channel;
 use crate::ffi::abi::{self, LentCommand, osdp_t};
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::log::Subject;
@@ -30,7 +31,7 @@ struct Bus {
     /// The application's index of each of the core's readers.
     indices: Vec<usize>,
     /// The reader last addressed, and its channel, on which the bus listens.
-    addressed: Option<(usize, Channel)>,
+    addressed: Option<(usize, Driver)>,
     /// The speed that the driver is taken to be at.
     baud: u32,
     driver_has_failed: bool,
@@ -43,7 +44,7 @@ struct Bus {
 struct Slot {
     bus: usize,
     reader: usize,
-    channel: Channel,
+    channel: Driver,
     peer: Peer,
 }
 
@@ -53,12 +54,12 @@ pub struct Newcomer {
     /// Taken out when added. `config` stays, so that its key is wiped where it lies.
     pub peer: Option<Peer>,
     /// Its own; `None` for the context's.
-    pub channel: Option<Channel>,
+    pub channel: Option<(c_int, Driver)>,
 }
 
 impl Newcomer {
     /// `flags` are `OSDP_FLAG_*`. May log, so no lock may be held.
-    pub fn new(config: ReaderConfig, flags: u32, channel: Option<Channel>) -> Self {
+    pub fn new(config: ReaderConfig, flags: u32, channel: Option<(c_int, Driver)>) -> Self {
         let peer = Some(Peer::new(flags, Subject::Panel(config.line.address)));
         Self { config, peer, channel }
     }
@@ -67,9 +68,9 @@ impl Newcomer {
 pub struct Panel {
     callbacks: Callbacks,
     /// The one that the context was set up with, if it was.
-    channel: Option<Channel>,
+    channel: Option<(c_int, Driver)>,
     /// Those that readers came with. They outlast their readers, whose neighbours may share them.
-    own_channels: Vec<Channel>,
+    own_channels: Vec<(c_int, Driver)>,
     buses: Vec<Bus>,
     slots: Vec<Option<Slot>>,
     /// The application retunes its own driver when told to.
@@ -77,7 +78,7 @@ pub struct Panel {
 }
 
 impl Panel {
-    pub fn new(channel: Option<Channel>) -> Self {
+    pub fn new(channel: Option<(c_int, Driver)>) -> Self {
         Self {
             callbacks: Callbacks::default(),
             channel,
@@ -89,7 +90,7 @@ impl Panel {
     }
 
     pub fn into_handle(self) -> *mut osdp_t {
-        Context::create(Role::Panel(Vault::new(Lock::new(self))))
+        Context::of(Role::Panel(Vault::new(Lock::new(self))))
     }
 
     /// All or none. Gives the index of the last.
@@ -107,9 +108,8 @@ impl Panel {
         Newcomer { config, peer, channel: own }: &mut Newcomer,
     ) -> Result<usize> {
         let peer = peer.take().ok_or(Error::state("the reader was added already"))?;
-        let channel = own.or(self.main_channel());
-        let channel = channel.ok_or(Error::state("the context has no channel"))?;
-        let id = channel.bus;
+        let channel = own.clone().or(self.main_channel());
+        let (id, channel) = channel.ok_or(Error::state("the context has no channel"))?;
         let bus = self.buses.iter().position(|bus| bus.id == id).unwrap_or_else(|| {
             let (core, baud) = (Cp::new(clock::entropy()), config.line.baud);
             self.buses.reserve_exact(1);
@@ -131,16 +131,16 @@ impl Panel {
         core.set_follows_baud(self.follows_speed || channel.follows_baud());
         indices.resize(indices.len().max(reader + 1), 0);
         indices[reader] = pd;
-        addressed.get_or_insert((pd, channel));
+        addressed.get_or_insert((pd, channel.clone()));
         self.slots.resize_with(self.slots.len().max(pd + 1), || None);
         self.slots[pd] = Some(Slot { bus, reader, channel, peer });
-        self.own_channels.extend(*own);
+        self.own_channels.extend(own.take());
         Ok(pd)
     }
 
     /// For the readers that come without one.
-    fn main_channel(&self) -> Option<Channel> {
-        self.channel.or(self.own_channels.first().copied())
+    fn main_channel(&self) -> Option<(c_int, Driver)> {
+        self.channel.as_ref().or(self.own_channels.first()).cloned()
     }
 
     fn slot(&self, pd: c_int) -> Result<&Slot> {
@@ -150,8 +150,9 @@ impl Panel {
 
     /// On the bus that a reader without a channel of its own would join.
     pub fn has_address(&self, address: u8) -> bool {
-        let bus = self.main_channel().map(|channel| channel.bus);
-        let is_on_bus = |pd: &c_int| self.slot(*pd).is_ok_and(|slot| Some(slot.channel.bus) == bus);
+        let bus = self.main_channel().map(|(bus, _)| bus);
+        let is_on_bus =
+            |pd: &c_int| self.slot(*pd).is_ok_and(|slot| Some(self.buses[slot.bus].id) == bus);
         let is_there = |reader: &Reader<Command>| {
             reader.line_settings().address == address && !reader.is_leaving()
         };
@@ -193,9 +194,12 @@ impl Panel {
     /// When the next refresh is due, for the core and for each channel that is listened on.
     pub fn next_refresh(&mut self, now: Instant) -> Instant {
         let due = self.buses.iter_mut().map(|bus| {
-            bus.core
-                .poll_timeout()
-                .min(bus.addressed.map_or(Instant::NEVER, |(_, channel)| channel.wake_at(now)))
+            bus.core.poll_timeout().min(
+                bus.addressed
+                    .as_ref()
+                    .and_then(|(_, channel)| channel.wake_in())
+                    .map_or(Instant::NEVER, |soon| now + soon),
+            )
         });
         due.min().unwrap_or(Instant::NEVER)
     }
@@ -273,8 +277,7 @@ pub fn submit_file(
         (file.open, file.id) = (file.ops, id);
         file.open.ok_or(Error::state("no file operations are registered"))
     })?;
-    let _calling = context.begin_calling_back();
-    let Some(size) = ops.open(id, 0) else {
+    let Some(size) = context.calling_back(|| ops.open(id, 0)) else {
         panel.with(|panel| panel.peer(pd).map(|peer| peer.file.open = None))?;
         return Err(Error::new(OSDP_EXT_ERR_IO, "the file's open failed"));
     };
@@ -288,7 +291,7 @@ pub fn submit_file(
             (Some(Transfer::new(TransferKind::File, file_type, size)), None);
         Ok(())
     });
-    submitted.inspect_err(|_| super::files::close(context, pd))
+    submitted.inspect_err(|_| context.calling_back(|| super::files::close(context, pd)))
 }
 
 /// Completes the queue of reader `pd` as flushed, and says how many commands that was.
@@ -300,10 +303,11 @@ pub fn flush(context: &Context, pd: c_int) -> Result<usize> {
         let command = panel.reader_mut(pd).ok()?.take_flushed()?;
         Some((panel.audience(context, pd as usize), command))
     };
-    let _calling = context.begin_calling_back();
-    while let Some((audience, command)) = panel.with(next) {
-        complete(&audience, command, Err(link::Failure::Flushed), None);
-    }
+    context.calling_back(|| {
+        while let Some((audience, command)) = panel.with(next) {
+            complete(&audience, command, Err(link::Failure::Flushed), None);
+        }
+    });
     Ok(count)
 }
 

@@ -2,13 +2,14 @@
 
 use super::{Bus, Command, Panel, complete};
 use crate::cp::Event;
+use crate::engine::Channel;
 use crate::ffi::abi;
 use crate::ffi::common::to_panel::raise;
 use crate::ffi::context::callbacks::Audience;
 use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, State, files};
 use crate::ffi::ext::events::{OSDP_EXT_EVENT_REMOVED, OSDP_EXT_EVENT_SPEED};
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::lock::Lock;
 use crate::link::{Failure, Note, Notice, Outcome};
@@ -36,7 +37,7 @@ enum Step {
     /// The frame is in the parcel.
     Send {
         at: Instant,
-        channel: Channel,
+        channel: Driver,
         begins_frame: bool,
         new_baud: Option<u32>,
     },
@@ -52,12 +53,13 @@ struct Tick<'a> {
 pub fn refresh(context: &Context, panel: &Lock<Panel>, scratch: &mut Scratch) {
     let Scratch { input, parcel } = scratch;
     for bus in 0.. {
-        let listening = panel
-            .with(|panel| Some((panel.buses.get(bus)?.addressed, bus + 1 == panel.buses.len())));
+        let listening = panel.with(|panel| {
+            Some((panel.buses.get(bus)?.addressed.clone(), bus + 1 == panel.buses.len()))
+        });
         let Some((addressed, is_last)) = listening else { return };
         let tick = Tick { context, panel, bus };
         let silent_at = match addressed {
-            Some((pd, channel)) => read_all(&channel, input, READ_SIZE, |now, bytes| {
+            Some((pd, mut channel)) => read_all(&mut channel, input, READ_SIZE, |now, bytes| {
                 let is_drained =
                     tick.run(parcel, false, |panel| panel.handle_bytes(bus, pd, now, bytes));
                 if is_drained { READ_SIZE } else { 0 }
@@ -120,11 +122,11 @@ impl Tick<'_> {
             }
             Step::CloseFile => files::close(self.context, audience.pd),
             Step::Removed => _ = audience.tell_ext(OSDP_EXT_EVENT_REMOVED, |_| {}),
-            Step::Send { at, channel, begins_frame, new_baud } => {
+            Step::Send { at, mut channel, begins_frame, new_baud } => {
                 if let Some(baud) = new_baud.filter(|baud| !channel.set_baud(*baud)) {
                     audience.tell_ext(OSDP_EXT_EVENT_SPEED, |event| event.baud_rate = baud);
                 }
-                self.send(audience, at, parcel.send(&channel, begins_frame));
+                self.send(audience, at, parcel.send(&mut channel, begins_frame));
             }
         }
     }
@@ -222,12 +224,17 @@ impl Panel {
             slot.peer.tap.sent(transmit.bytes);
         }
         parcel.hold(transmit.bytes);
-        (bus.addressed, bus.answer_is_lost) = (Some((pd, slot.channel)), false);
+        (bus.addressed, bus.answer_is_lost) = (Some((pd, slot.channel.clone())), false);
         let new_baud =
             Some(transmit.baud).filter(|baud| core::mem::replace(&mut bus.baud, *baud) != *baud);
         Some((
             pd,
-            Step::Send { at, channel: slot.channel, begins_frame: transmit.begins_frame, new_baud },
+            Step::Send {
+                at,
+                channel: slot.channel.clone(),
+                begins_frame: transmit.begins_frame,
+                new_baud,
+            },
         ))
     }
 }
@@ -244,8 +251,9 @@ pub fn finish(context: &Context, panel: &Lock<Panel>) {
     while let Some((audience, command, outcome)) = panel.with(next_held) {
         complete(&audience, command, outcome, None);
     }
-    let (count, shared, own) = panel
-        .with(|panel| (panel.slots.len(), panel.channel, core::mem::take(&mut panel.own_channels)));
+    let (count, shared, own) = panel.with(|panel| {
+        (panel.slots.len(), panel.channel.take(), core::mem::take(&mut panel.own_channels))
+    });
     (0..count).for_each(|pd| files::close(context, pd as _));
-    shared.iter().chain(&own).for_each(Channel::close);
+    shared.iter().chain(&own).for_each(|(_, channel)| channel.close());
 }

@@ -10,7 +10,7 @@ use super::item::Item;
 use super::peer::{LinkView, Peer};
 use super::{Context, Role, State};
 use crate::ffi::abi::{self, LentEvent, osdp_t};
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::log::{self, Level, Subject};
@@ -24,7 +24,7 @@ pub type Report = Item<LentEvent>;
 
 pub struct Device {
     pub core: Pd<Report>,
-    pub channel: Channel,
+    pub channel: Driver,
     callbacks: Callbacks,
     peer: Peer,
     /// Why the link last went down, until it is secure again.
@@ -34,7 +34,7 @@ pub struct Device {
 
 impl Device {
     /// `flags` are `OSDP_FLAG_*`.
-    pub fn create(channel: Channel, config: Config, flags: u32) -> Result<*mut osdp_t> {
+    pub fn create(channel: Driver, config: Config, flags: u32) -> Result<*mut osdp_t> {
         let subject = Subject::Reader(config.line.address);
         let has_weak_key = config.key.as_ref().is_some_and(Key::is_weak);
         let core = Pd::new(clock::now(), config, clock::entropy())?;
@@ -49,7 +49,7 @@ impl Device {
         let (callbacks, peer) = (Callbacks::default(), Peer::new(flags, subject));
         let device =
             Self { core, channel, callbacks, peer, trouble: None, driver_has_failed: false };
-        Ok(Context::create(Role::Reader(Vault::new(Lock::new(device)))))
+        Ok(Context::of(Role::Reader(Vault::new(Lock::new(device)))))
     }
 
     fn audience<'a>(&self, context: &'a Context) -> Audience<'a> {
@@ -98,10 +98,11 @@ pub fn flush(context: &Context) -> Result<usize> {
     let device = context.device()?;
     let count = device.with(|device| device.core.flush());
     let next = |device: &mut Device| Some((device.audience(context), device.core.take_flushed()?));
-    let _calling = context.begin_calling_back();
-    while let Some((audience, report)) = device.with(next) {
-        complete(device, &audience, report, Err(Failure::Flushed));
-    }
+    context.calling_back(|| {
+        while let Some((audience, report)) = device.with(next) {
+            complete(device, &audience, report, Err(Failure::Flushed));
+        }
+    });
     Ok(count)
 }
 

@@ -3,13 +3,14 @@
 use zeroize::Zeroize;
 
 use super::{Device, Report, complete};
+use crate::engine::Channel;
 use crate::ffi::abi;
 use crate::ffi::common::to_reader;
 use crate::ffi::context::callbacks::Audience;
 use crate::ffi::context::pump::{Parcel, Scratch, read_all};
 use crate::ffi::context::{Context, files};
 use crate::ffi::ext::events::{OSDP_EXT_ACCEPT, OSDP_EXT_BUSY};
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::lock::Lock;
 use crate::link::{Notice, Outcome};
@@ -35,14 +36,14 @@ enum Step {
 struct Tick<'a> {
     context: &'a Context,
     device: &'a Lock<Device>,
-    channel: Channel,
+    channel: Driver,
 }
 
 pub fn refresh(context: &Context, device: &Lock<Device>, scratch: &mut Scratch) {
     let Scratch { input, parcel } = scratch;
-    let (channel, room) = device.with(|device| (device.channel, device.core.room()));
+    let (channel, room) = device.with(|device| (device.channel.clone(), device.core.room()));
     let tick = Tick { context, device, channel };
-    let silent_at = read_all(&channel, input, room, |now, bytes| {
+    let silent_at = read_all(&mut tick.channel.clone(), input, room, |now, bytes| {
         tick.run(parcel, false, |device| {
             device.peer.tap.received(bytes);
             device.core.handle_bytes(now, bytes);
@@ -116,13 +117,13 @@ impl Tick<'_> {
             Step::Completed(report, outcome) => complete(self.device, audience, report, outcome),
             Step::Notice(notice) => {
                 if let Notice::Line(line) = notice {
-                    self.channel.set_baud(line.baud);
+                    self.channel.clone().set_baud(line.baud);
                 }
                 audience.announce(&notice);
                 abi::reader::deliver_notice(audience, &notice);
             }
             Step::Send { at, begins_frame } => {
-                self.send(audience, at, parcel.send(&self.channel, begins_frame))
+                self.send(audience, at, parcel.send(&mut self.channel.clone(), begins_frame))
             }
         }
     }
@@ -217,5 +218,5 @@ pub fn finish(context: &Context, device: &Lock<Device>) {
         complete(device, &audience, report, outcome);
     }
     files::close(context, 0);
-    device.with(|device| device.channel).close();
+    device.with(|device| device.channel.clone()).close();
 }

@@ -7,7 +7,7 @@ use crate::ffi::common::roster;
 use crate::ffi::context::callbacks::{Callback, Callbacks};
 use crate::ffi::context::panel::{Newcomer, with_panel};
 use crate::ffi::context::{Handle, State};
-use crate::ffi::plumbing::channel::Channel;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::ctypes::c_bool;
 use crate::ffi::plumbing::guard::{guarded, logged, zero_or_minus_one};
 use crate::ffi::plumbing::status::Result;
@@ -53,9 +53,9 @@ pub unsafe extern "C" fn osdp_cp_add_pd(
 pub unsafe fn newcomer(info: &osdp_pd_info_t) -> Result<Newcomer> {
     // SAFETY: the caller's promise.
     let (Link { line, key, settings, flags }, channel) =
-        unsafe { (Link::read(info, true)?, Channel::new(&info.channel)?) };
+        unsafe { (Link::read(info, true)?, Driver::new(info.channel.functions())?) };
     let config = ReaderConfig { line, key, key_is_master: false, settings };
-    Ok(Newcomer::new(config, flags, Some(channel)))
+    Ok(Newcomer::new(config, flags, Some((info.channel.bus(), channel))))
 }
 
 /// Sets, at any time, the function that receives card reads, other reports and notifications; NULL

@@ -6,7 +6,7 @@ use crate::ffi::common::convert::{capabilities, identity};
 use crate::ffi::context::callbacks::{Callback, Callbacks};
 use crate::ffi::context::reader::Device;
 use crate::ffi::context::{Handle, State};
-use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::guard::{guarded, input, logged};
 use crate::ffi::v3::link::Link;
 use crate::ffi::v3::*;
@@ -24,7 +24,7 @@ pub unsafe extern "C" fn osdp_pd_setup(info: *const osdp_pd_info_t) -> *mut osdp
     // SAFETY: the caller's promise, and the header's on `cap` and `scbk`.
     let made = guarded("osdp_pd_setup", || unsafe {
         let info = input(info, "info is NULL")?;
-        set_up_on(&info.channel, |channel| {
+        Driver::set_up(info.channel.functions(), |channel| {
             let Link { line, key, settings, flags } = Link::read(info, false)?;
             let (identity, capabilities) = (identity(&info.id), capabilities(info.cap));
             Device::create(channel, Config { line, identity, capabilities, key, settings }, flags)

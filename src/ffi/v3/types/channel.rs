@@ -3,6 +3,7 @@
 use core::ffi::{c_char, c_int, c_void};
 
 use super::*;
+use crate::ffi::plumbing::channel::{Functions, Packets};
 use crate::ffi::plumbing::ctypes::zeroed_default;
 
 /// Lends one whole received frame and returns 0, or returns another value if there is none. Never
@@ -68,38 +69,11 @@ impl osdp_channel {
     pub fn bus(&self) -> c_int {
         self.id
     }
-}
 
-/// The functions of a channel that lends whole frames.
-#[derive(Clone, Copy)]
-pub struct Packets {
-    receive: unsafe extern "C" fn(*mut c_void, *mut *const u8, *mut c_int) -> c_int,
-    release: unsafe extern "C" fn(*mut c_void, *const u8),
-}
-
-impl Packets {
-    pub fn of(channel: &osdp_channel) -> Option<Self> {
-        Some(Self { receive: channel.recv_pkt?, release: channel.release_pkt? })
-    }
-
-    /// Runs `work` on the next frame, if there is one. Calls the application.
-    ///
-    /// # Safety
-    /// `data` is that of the channel.
-    pub unsafe fn with_next<R>(
-        self,
-        data: *mut c_void,
-        work: impl FnOnce(&[u8]) -> R,
-    ) -> Option<R> {
-        let (mut start, mut len) = (core::ptr::null(), 0);
-        // SAFETY: the caller's promise; the frame is ours until it is released.
-        unsafe {
-            if (self.receive)(data, &mut start, &mut len) != 0 || start.is_null() {
-                return None;
-            }
-            let result = work(core::slice::from_raw_parts(start, len.try_into().unwrap_or(0)));
-            (self.release)(data, start);
-            Some(result)
-        }
+    pub fn functions(&self) -> Functions {
+        let &Self { data, recv, send, flush, close, .. } = self;
+        let packets = self.recv_pkt.zip(self.release_pkt);
+        let packets = packets.map(|(receive, release)| Packets { receive, release });
+        Functions { data, recv, packets, send, flush, close }
     }
 }

@@ -8,9 +8,9 @@ use crate::ffi::common::roster;
 use crate::ffi::context::callbacks::Callback;
 use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
 use crate::ffi::context::{Handle, State};
-use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::ctypes::c_bool;
-use crate::ffi::plumbing::guard::{array, guarded, zero_or_minus_one};
+use crate::ffi::plumbing::guard::{array, guarded, input, zero_or_minus_one};
 use crate::ffi::plumbing::status::Result;
 use crate::ffi::v4::*;
 use crate::secure::Key;
@@ -32,7 +32,9 @@ pub unsafe extern "C" fn osdp_cp_setup(
 ) -> *mut osdp_t {
     // SAFETY: the caller's promise.
     let made = guarded("osdp_cp_setup", || unsafe {
-        set_up_on(channel, |channel| roster::create(Some(channel), num_pd, info))
+        Driver::set_up(input(channel, "channel is NULL")?.functions(), |channel| {
+            roster::create(Some((0, channel)), num_pd, info)
+        })
     });
     made.unwrap_or(core::ptr::null_mut())
 }

@@ -8,7 +8,7 @@ use crate::ffi::context::callbacks::Callback;
 use crate::ffi::context::item::Item;
 use crate::ffi::context::reader::Device;
 use crate::ffi::context::{Handle, State};
-use crate::ffi::plumbing::channel::set_up_on;
+use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::guard::{guarded, input, zero_or_minus_one};
 use crate::ffi::plumbing::status::{Error, Result};
@@ -32,7 +32,7 @@ pub unsafe extern "C" fn osdp_pd_setup(
 ) -> *mut osdp_t {
     // SAFETY: the caller's promise, and the header's on `cap` and `scbk`.
     let made = guarded("osdp_pd_setup", || unsafe {
-        set_up_on(channel, |channel| {
+        Driver::set_up(input(channel, "channel is NULL")?.functions(), |channel| {
             let info = input(info, "info is NULL")?;
             let config = Config {
                 line: line(info.address, info.baud_rate)?,

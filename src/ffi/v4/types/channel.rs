@@ -3,6 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use super::*;
+use crate::ffi::plumbing::channel::Functions;
 use crate::ffi::plumbing::ctypes::zeroed_default;
 
 /// A byte stream to the bus. The set-up call copies it.
@@ -32,20 +33,9 @@ impl osdp_channel {
     pub fn bus(&self) -> c_int {
         0
     }
-}
 
-/// This ABI's channels carry only streams.
-#[derive(Clone, Copy)]
-pub enum Packets {}
-
-impl Packets {
-    pub fn of(_: &osdp_channel) -> Option<Self> {
-        None
-    }
-
-    /// # Safety
-    /// There is no such value to call it on.
-    pub unsafe fn with_next<R>(self, _: *mut c_void, _: impl FnOnce(&[u8]) -> R) -> Option<R> {
-        match self {}
+    pub fn functions(&self) -> Functions {
+        let &Self { data, recv, send, flush, close } = self;
+        Functions { data, recv, packets: None, send, flush, close }
     }
 }
