@@ -1,14 +1,15 @@
 //! The half-duplex line: one frame out, then its reply or a timeout.
 
-use super::reader::{Attempt, Patience, Turn};
+use super::reader::{Attempt, Turn};
 use super::reply_timer::ReplyTimer;
 use super::{Cp, Transmit};
-use crate::link::{Note, Payload};
+use crate::link::{DRIVER_RETRY, Failure, Note, Payload};
 use crate::time::{Duration, Instant};
-use crate::wire::{ALWAYS_ACCEPTED, Header, LONGEST_ON_BUS, MAX_FRAME, Piece};
+use crate::wire::frame::begins_as_usual;
+use crate::wire::{ALWAYS_ACCEPTED, LONGEST_ON_BUS, MAX_FRAME, Piece};
 
-/// How soon to offer bytes again to a driver that was busy.
-const DRIVER_RETRY: Duration = Duration::from_millis(1);
+/// A frame that trickles in holds the bus for no more pauses than this.
+const MOST_PAUSES: u32 = 16;
 /// The most that one file fragment may keep other readers waiting.
 const FRAGMENT_TIME_MS: u32 = 48;
 
@@ -21,17 +22,15 @@ pub enum Phase {
     ReadingFile,
     Sending {
         sent: usize,
-        wait: Duration,
+        changes_baud: bool,
         offered_at: Option<Instant>,
-        stuck_at: Instant,
+        /// When what the driver has taken will have left, or else when it was first offered.
         ends_at: Instant,
     },
-    /// Over once the line has been quiet for `wait` after `sent_by`, or at `limit` if it never is.
     Awaiting {
-        sent_by: Instant,
-        wait: Duration,
-        limit: Instant,
-        damaged: bool,
+        due_at: Instant,
+        /// A probe that does not get the full wait.
+        is_short: bool,
     },
 }
 
@@ -42,46 +41,70 @@ impl Default for Phase {
 }
 
 impl<P: Payload> Cp<P> {
-    /// Whether a frame is waiting for the driver, which saves reading the clock to ask.
-    pub fn has_frame(&self) -> bool {
-        matches!(self.phase, Phase::Sending { .. })
+    /// Whether a reply is due, which is the only time to ask a driver that may wait for input.
+    #[inline]
+    pub fn awaits_reply(&self) -> bool {
+        matches!(self.phase, Phase::Awaiting { .. })
     }
 
+    #[inline]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<'_>> {
-        let Phase::Sending { sent, wait, offered_at, stuck_at, .. } = &mut self.phase else {
+        let Phase::Sending { sent, changes_baud, offered_at, ends_at } = &mut self.phase else {
             return None;
         };
         let reader = self.readers[self.current].as_ref()?;
         let is_first_offer = offered_at.replace(now).is_none();
         if is_first_offer {
-            *stuck_at = now + ReplyTimer::full(reader.settings(), *wait);
+            *ends_at = now;
         }
-        let (bytes, baud) = (&reader.frame()[*sent..], self.line.baud());
         Some(Transmit {
             reader: self.current,
-            baud,
-            bytes,
+            baud: self.line.baud(),
+            changes_baud: core::mem::take(changes_baud),
+            proposed_baud: reader.proposed_baud().filter(|_| is_first_offer),
+            bytes: &reader.frame()[*sent..],
             begins_frame: *sent == 0,
             is_first_offer,
         })
     }
 
-    /// The driver took `count` bytes at `now`; 0 if it was busy or failed.
-    pub fn handle_sent(&mut self, now: Instant, count: usize) {
-        let (Phase::Sending { sent, wait, stuck_at, ends_at, .. }, Some(Some(reader)), 1..) =
+    /// The port cannot run at [`Transmit::proposed_baud`], so the command fails unsent.
+    pub fn refuse_proposed_baud(&mut self) {
+        self.outlet.reader = self.current;
+        if let Some(reader) = &mut self.readers[self.current] {
+            self.outlet.log(Note::error("the port cannot run at the speed that COMSET asks for"));
+            reader.give_up(&mut self.outlet, Failure::Unchanged);
+        }
+        self.leave_line();
+    }
+
+    /// By `now` the driver had taken `count` bytes, and then was busy or `failed` if any are left.
+    pub fn handle_sent(&mut self, now: Instant, count: usize, failed: bool) {
+        if self.line.begins_failing(failed) {
+            self.outlet.reader = self.current;
+            self.outlet.log(Note::SEND_FAILED);
+        }
+        let (Phase::Sending { sent, ends_at, .. }, Some(Some(reader)), 1..) =
             (&mut self.phase, self.readers.get_mut(self.current), count)
         else {
             return;
         };
         *sent += count;
         *ends_at = (*ends_at).max(now) + self.line.wire_time(count);
-        *stuck_at = *ends_at + ReplyTimer::full(reader.settings(), *wait);
-        if *sent >= reader.frame().len() {
-            reader.handle_sent(*ends_at);
-            let limit =
-                *ends_at + *wait + self.line.wire_time(LONGEST_ON_BUS) + self.line.frame_silence();
-            self.phase = Phase::Awaiting { sent_by: *ends_at, wait: *wait, limit, damaged: false };
+        if *sent < reader.frame().len() {
+            return;
         }
+        let ends_at = *ends_at;
+        reader.handle_sent(ends_at);
+        let full_wait = ReplyTimer::full_wait(reader.settings(), &self.line);
+        // With nobody to keep waiting, a short wait gains nothing.
+        let short_wait = reader.short_wait(now, &self.line).filter(|_| self.any_is_answering());
+        let (wait, is_short) = (short_wait.unwrap_or(full_wait), short_wait.is_some());
+        self.phase = Phase::Awaiting { due_at: ends_at + wait, is_short };
+    }
+
+    fn any_is_answering(&self) -> bool {
+        self.readers.iter().flatten().any(|reader| reader.is_answering())
     }
 
     /// The bytes that [`Event::ReadFile`](super::Event::ReadFile) asked for: none if they are not
@@ -105,62 +128,68 @@ impl<P: Payload> Cp<P> {
             Phase::Idle { defer_until } => self
                 .schedule
                 .wake_at()
-                .max(self.line_free_at().min(defer_until.unwrap_or(Instant::NEVER))),
+                .max(self.line_clear_at().min(defer_until.unwrap_or(Instant::NEVER))),
             Phase::Sending { offered_at: Some(at), .. } => at + DRIVER_RETRY,
             Phase::ReadingFile | Phase::Sending { .. } => self.outlet.now,
-            Phase::Awaiting { sent_by, wait, limit, .. } => self.reply_due_at(sent_by, wait, limit),
+            Phase::Awaiting { due_at, .. } => self.reply_ends_by(due_at),
         }
     }
 
-    fn line_free_at(&self) -> Instant {
-        if self.line.deframer.holds_bytes() {
-            self.line.expires_at()
-        } else {
-            self.line.gap_ends_at()
-        }
+    /// Junk keeps nobody waiting: an unbiased line yields it whenever no transmitter is on.
+    fn line_clear_at(&self) -> Instant {
+        let frame_ends_by = self.line.expires_at().filter(|_| self.line.deframer.is_mid_frame());
+        frame_ends_by.unwrap_or(self.line_free_at)
     }
 
-    /// Bytes that arrive hold the timeout off: the reply may be long, and after a broken frame the
-    /// readers need a silence to find their place again.
-    fn reply_due_at(&self, sent_by: Instant, wait: Duration, limit: Instant) -> Instant {
-        let after_bytes = wait.min(self.line.frame_silence() * 2);
-        let after_bytes = self.line.last_read_at().map_or(Instant::ZERO, |at| at + after_bytes);
-        (sent_by + wait).max(after_bytes).min(limit)
+    fn longest_frame_time(&self) -> Duration {
+        self.line.wire_time(LONGEST_ON_BUS) + self.line.hold_back() * MOST_PAUSES
+    }
+
+    /// A reply that has begun in time is heard out.
+    #[inline]
+    fn reply_ends_by(&self, due_at: Instant) -> Instant {
+        self.line.expires_at().map_or(due_at, |at| at.clamp(due_at, due_at + self.longest_frame_time()))
     }
 
     /// Takes one step that time allows. False if there is none.
+    #[inline]
     pub(super) fn advance(&mut self) -> bool {
         let now = self.outlet.now;
         let expired = self.line.expire(now);
         if expired > 0 {
-            self.handle_junk(expired);
+            self.count_junk(expired);
         }
         match self.phase {
             Phase::Idle { defer_until } => return self.try_next_turn(defer_until),
-            Phase::Sending { offered_at: Some(_), stuck_at, .. } if now >= stuck_at => {
+            Phase::Sending { offered_at: Some(_), ends_at, .. } if self.is_stuck(ends_at) => {
                 self.outlet.reader = self.current;
                 self.outlet.log(Note::debug("the driver would not take a frame"));
-                self.end_attempt(Attempt::Unanswered);
+                self.end_attempt(Attempt::Unanswered, true);
             }
-            Phase::Awaiting { sent_by, wait, limit, damaged }
-                if now >= self.reply_due_at(sent_by, wait, limit) =>
-            {
-                self.end_attempt(if damaged { Attempt::Damaged } else { Attempt::Unanswered });
+            Phase::Awaiting { due_at, is_short } if now >= self.reply_ends_by(due_at) => {
+                self.end_attempt(Attempt::Unanswered, is_short);
             }
             _ => return false,
         }
         true
     }
 
+    fn is_stuck(&self, since: Instant) -> bool {
+        self.readers[self.current].as_ref().is_none_or(|reader| {
+            self.outlet.now >= since + ReplyTimer::full_wait(reader.settings(), &self.line)
+        })
+    }
+
+    #[inline]
     fn try_next_turn(&mut self, defer_until: Option<Instant>) -> bool {
         let now = self.outlet.now;
         if now < self.schedule.wake_at() {
             return false;
         }
-        if now < self.line_free_at() {
+        if now < self.line_clear_at() {
             // A babbling device must not stop the timers that report its neighbours offline.
             let until = defer_until.unwrap_or_else(|| {
-                now + self.line.wire_time(LONGEST_ON_BUS) + self.line.frame_silence()
+                now + self.line.wire_time(LONGEST_ON_BUS) + self.line.hold_back()
             });
             self.phase = Phase::Idle { defer_until: Some(until) };
             if now < until {
@@ -221,55 +250,37 @@ impl<P: Payload> Cp<P> {
             Turn::ReadFile => Phase::ReadingFile,
             Turn::Send => {
                 let baud = self.readers[self.current].as_ref().map(|reader| reader.frame_baud());
-                if let Some(baud) = baud.filter(|baud| *baud != self.line.baud()) {
-                    self.line.set_baud(baud);
-                }
-                self.line.deframer.clear();
-                let (wait, never) = (self.choose_wait(), Instant::NEVER);
-                Phase::Sending {
-                    sent: 0,
-                    wait,
-                    offered_at: None,
-                    stuck_at: never,
-                    ends_at: Instant::ZERO,
-                }
+                let new_baud = baud.filter(|baud| *baud != self.line.baud());
+                new_baud.into_iter().for_each(|baud| self.line.set_baud(baud));
+                let junk = self.line.deframer.clear();
+                self.count_junk(junk);
+                let changes_baud = new_baud.is_some();
+                Phase::Sending { sent: 0, changes_baud, offered_at: None, ends_at: Instant::ZERO }
             }
         };
     }
 
-    fn choose_wait(&mut self) -> Duration {
-        let now = self.outlet.now;
-        let patience = self.readers[self.current].as_mut().map(|reader| reader.patience(now));
-        let is_full = match patience {
-            Some(Patience::Learned) => false,
-            Some(Patience::IfGranted) => {
-                self.schedule.grants_full_wait(now, &self.readers, self.current)
-            }
-            Some(Patience::Full) | None => true,
-        };
-        let Some(reader) = &mut self.readers[self.current] else { return Duration::ZERO };
-        let silence = self.line.frame_silence();
-        if is_full {
-            reader.timer.handle_full_wait(now);
-            return ReplyTimer::full(reader.settings(), silence);
-        }
-        if patience == Some(Patience::IfGranted) {
-            let until = now + ReplyTimer::full(reader.settings(), silence * 3);
-            reader.watch_for_late_reply(until);
-        }
-        reader.timer.learned(reader.settings(), silence)
-    }
-
-    fn end_attempt(&mut self, attempt: Attempt) {
+    #[cold]
+    fn end_attempt(&mut self, attempt: Attempt, was_short: bool) {
         self.outlet.reader = self.current;
-        if let Some(reader) = &mut self.readers[self.current] {
-            let was_answering = reader.is_answering();
-            reader.handle_failed_attempt(&mut self.outlet, attempt);
-            if was_answering {
-                self.handle_disturbance();
-            }
+        let Some(reader) = &mut self.readers[self.current] else { return self.leave_line() };
+        let was_probe = !reader.is_answering();
+        let full_wait = ReplyTimer::full_wait(reader.settings(), &self.line);
+        reader.handle_failed_attempt(&mut self.outlet, attempt, was_short);
+        if !was_probe {
+            self.suspect_slow_readers();
+        } else if attempt == Attempt::Unanswered && self.any_is_answering() {
+            let waited = if was_short { Duration::ZERO } else { full_wait };
+            self.schedule.pause_probes(self.outlet.now, waited, self.time_in_recv);
         }
         self.leave_line();
+    }
+
+    /// An exchange has failed. The reply to a short probe may have run into it.
+    fn suspect_slow_readers(&mut self) {
+        let all = self.readers.iter_mut().enumerate();
+        let others = all.filter(|(index, _)| *index != self.current);
+        others.flat_map(|(_, reader)| reader).for_each(|reader| reader.timer.lengthen_probes());
     }
 
     fn leave_line(&mut self) {
@@ -287,81 +298,63 @@ impl<P: Payload> Cp<P> {
     /// Handles the next piece of input, if there is one.
     #[inline(never)]
     pub(super) fn receive_piece(&mut self) -> bool {
-        let (now, speed) = (self.outlet.now, self.line.byte_time());
-        let is_awaiting = matches!(self.phase, Phase::Awaiting { .. });
+        let (is_awaiting, gap_ends_at) = (self.awaits_reply(), self.line.gap_ends_at());
         let Some(piece) = self.line.deframer.next_piece() else { return false };
         let Some(Some(reader)) = self.readers.get_mut(self.current) else { return true };
-        match piece {
-            Piece::Junk(count) => self.handle_junk(count),
-            Piece::Damaged { header, .. } => self.handle_damaged(header),
-            Piece::Frame(frame) if !frame.header.is_reply => reader.counters.wrong_way_frames += 1,
+        let (header, bytes) = match piece {
+            Piece::Junk(count) => {
+                self.count_junk(count);
+                return true;
+            }
+            Piece::Damaged { header, bytes } => (header, bytes),
             Piece::Frame(frame) if reader.uses_crc() && frame.lost_its_crc_bit() => {
-                let header = frame.header;
-                self.handle_damaged(header);
+                (frame.header, frame.bytes)
             }
             Piece::Frame(frame) => {
-                let began_at = Instant::from_micros(
-                    now.as_micros().saturating_sub(speed.of(frame.bytes.len()).as_micros()),
-                );
-                if !(is_awaiting && reader.expects(frame.header.address)) {
-                    let address = frame.header.address;
-                    self.handle_late_reply(address, began_at);
-                    return true;
-                }
+                let address = frame.header.address;
+                self.line_free_at = self.line_free_at.max(gap_ends_at);
                 self.outlet.reader = self.current;
-                let is_first_contact = !reader.was_ever_heard();
-                let naks_before = reader.counters.naks;
-                if reader.handle_reply(&mut self.outlet, &frame, began_at) {
-                    if is_first_contact {
-                        self.schedule.handle_first_contact();
-                    } else if reader.counters.naks > naks_before {
-                        self.handle_disturbance();
+                if !frame.header.is_reply {
+                    reader.counters.wrong_way_frames += 1;
+                } else if !(is_awaiting && reader.expects(address)) {
+                    self.handle_late_reply(address);
+                } else {
+                    let (was_probe, naks) = (!reader.is_answering(), reader.counters.naks);
+                    if reader.handle_reply(&mut self.outlet, &frame) {
+                        if was_probe {
+                            self.schedule.probe_on();
+                        } else if reader.counters.naks > naks {
+                            self.suspect_slow_readers();
+                        }
+                        self.leave_line();
                     }
-                    self.leave_line();
                 }
+                return true;
             }
+        };
+        reader.counters.frames_received += 1;
+        reader.counters.check_errors += 1;
+        // That was the reply, so only its tail is left to wait for, if its length was hit.
+        let is_reply = header.is_reply && (reader.expects(header.address) || begins_as_usual(bytes));
+        if is_awaiting && is_reply {
+            self.line_free_at = self.outlet.now + self.line.short_reply_time();
+            self.end_attempt(Attempt::Damaged, true);
         }
         true
     }
 
-    fn handle_junk(&mut self, count: usize) {
-        if let Some(Some(reader)) = self.readers.get_mut(self.current) {
+    fn count_junk(&mut self, count: usize) {
+        if let (1.., Some(Some(reader))) = (count, self.readers.get_mut(self.current)) {
             reader.counters.junk_bytes += count as u64;
         }
-        self.handle_disturbance();
     }
 
-    fn handle_damaged(&mut self, header: Header) {
-        self.handle_disturbance();
-        let Some(Some(reader)) = self.readers.get_mut(self.current) else { return };
-        reader.counters.frames_received += 1;
-        reader.counters.check_errors += 1;
-        // That was the reply, so there is no need to wait for more than its tail.
-        if let Phase::Awaiting { sent_by, wait, damaged, .. } = &mut self.phase
-            && header.is_reply
-            && reader.expects(header.address)
-        {
-            (*sent_by, *damaged) = (self.outlet.now, true);
-            *wait = self.line.wire_time(4) + Duration::from_millis(1);
+    /// Never acted on: the repeat of its command will bring it again.
+    fn handle_late_reply(&mut self, address: u8) {
+        let mut all = self.readers.iter_mut().flatten();
+        if let Some(sender) = all.find(|reader| reader.line_settings().address == address) {
+            sender.counters.late_replies += 1;
+            sender.timer.lengthen_probes();
         }
-    }
-
-    /// Never acted on: the repeat of its command will bring it again. But it shows the delay.
-    fn handle_late_reply(&mut self, address: u8, began_at: Instant) {
-        let sender = self
-            .readers
-            .iter_mut()
-            .flatten()
-            .find(|reader| reader.line_settings().address == address);
-        if let Some(reader) = sender {
-            reader.handle_late_reply(self.outlet.now, began_at);
-            self.schedule.wake();
-        }
-    }
-
-    /// It may have been a slow reader's reply, colliding with other traffic.
-    fn handle_disturbance(&mut self) {
-        let now = self.outlet.now;
-        self.readers.iter_mut().flatten().for_each(|reader| reader.handle_disturbance(now));
     }
 }

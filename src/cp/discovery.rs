@@ -12,6 +12,7 @@ use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
+use crate::link::LONGEST_PAUSE;
 use crate::time::{Duration, Instant};
 use crate::wire::records::LineSettings;
 use crate::wire::{CONFIGURATION_ADDRESS, Command, Deframer, Header, Piece, frame};
@@ -234,8 +235,11 @@ impl Discovery {
             speed.left = speed.left.without(speed.found);
             let round_is_over = speed.left == Addresses::default();
             // A reply that has begun gets its time too.
-            let must_settle = round_is_over || self.deframer.holds_bytes();
-            let due_at = if must_settle { self.quiet_at } else { self.next_probe_at };
+            let due_at = match self.deframer.holds_bytes() {
+                true => self.quiet_at + LONGEST_PAUSE,
+                false if round_is_over => self.quiet_at,
+                false => self.next_probe_at,
+            };
             if now < due_at {
                 return Step::Wait(due_at);
             }

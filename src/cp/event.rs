@@ -44,7 +44,7 @@ pub enum Event<'a, P> {
     CloseFile {
         reader: usize,
     },
-    /// The last event of a removed reader. Its index and its lent buffer are free.
+    /// The last event of a removed reader. Its lent buffer is free, and from the next event its index.
     Removed {
         reader: usize,
     },
@@ -71,6 +71,7 @@ pub struct Outlet<P> {
     pub entropy: Box<dyn Entropy>,
     pub follows_baud: bool,
     queue: WipedQueue<Queued<P>>,
+    removed: Option<usize>,
 }
 
 impl<P: Payload> Outlet<P> {
@@ -82,6 +83,7 @@ impl<P: Payload> Outlet<P> {
             entropy,
             follows_baud: false,
             queue: WipedQueue::with_capacity(CAPACITY),
+            removed: None,
         }
     }
 
@@ -110,6 +112,14 @@ impl<P: Payload> Outlet<P> {
         self.queue.push_back(Queued::Reply { reader: self.reader, code, joined, answers_command });
     }
 
+    /// Not at the event itself, or another thread could take the index before that is handled.
+    #[inline]
+    pub fn free_removed(&mut self, readers: &mut Readers<P>) {
+        if let Some(reader) = self.removed.take() {
+            readers[reader] = None;
+        }
+    }
+
     pub fn pop<'a>(&'a mut self, readers: &'a mut Readers<P>) -> Option<Event<'a, P>> {
         Some(match self.queue.pop_front()? {
             Queued::Reply { reader, code, joined, answers_command } => {
@@ -118,7 +128,7 @@ impl<P: Payload> Outlet<P> {
             }
             Queued::Ready(event) => {
                 match event {
-                    Event::Removed { reader } => readers[reader] = None,
+                    Event::Removed { reader } => self.removed = Some(reader),
                     Event::Notice { reader, notice: Notice::Online(true) } => {
                         readers[reader].as_mut()?.handle_announced_online();
                     }

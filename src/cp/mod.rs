@@ -1,18 +1,19 @@
 //! The panel (CP) of one bus.
 //!
 //! One tick, in this order:
-//! 1. [`Cp::handle_bytes`] with what was read, and [`Cp::handle_timeout`] once a read finds nothing;
-//! 2. after each of those, [`Cp::poll_event`] until it gives `None`, with one
+//! 1. [`Cp::handle_tick`];
+//! 2. [`Cp::handle_bytes`] with what was read, and [`Cp::handle_timeout`] when reading is over;
+//! 3. after each of those, [`Cp::poll_event`] until it gives `None`, with one
 //!    [`Cp::handle_file_data`] for each [`Event::ReadFile`];
-//! 3. [`Cp::poll_transmit`], then [`Cp::handle_sent`] with what the driver took.
+//! 4. [`Cp::poll_transmit`], then [`Cp::handle_sent`] with what the driver took.
 //!
 //! [`Cp::poll_timeout`] says when the next tick is due if no bytes arrive. The other calls may come
 //! at any time, between events too; what they ask for is done in a later tick.
 
 mod bus;
 pub mod discovery;
-mod doubts;
 mod event;
+mod late_copy;
 mod reader;
 mod reply_timer;
 mod schedule;
@@ -28,7 +29,7 @@ use self::schedule::Schedule;
 use crate::entropy::Entropy;
 use crate::link::{Failure, Line, Outcome, Payload, Refusal, Settings};
 use crate::secure::{Key, Vault};
-use crate::time::Instant;
+use crate::time::{Duration, Instant};
 use crate::wire::CONFIGURATION_ADDRESS;
 use crate::wire::records::LineSettings;
 
@@ -59,6 +60,10 @@ pub struct Transmit<'a> {
     pub reader: usize,
     /// The speed to send them at, and to listen at afterwards.
     pub baud: u32,
+    /// That is not the speed of the frame before.
+    pub changes_baud: bool,
+    /// The speed to which this frame asks the reader to move.
+    pub proposed_baud: Option<u32>,
     pub bytes: &'a [u8],
     /// False for the rest of a frame that the driver took part of.
     pub begins_frame: bool,
@@ -78,6 +83,12 @@ pub struct Cp<P> {
     current: usize,
     /// Nothing was left to read at `outlet.now`, so timers may fire.
     settled: bool,
+    /// How long the tick's reads took.
+    time_in_recv: Duration,
+    /// Nothing is sent before this: the idle gap, or the tail of a damaged reply.
+    line_free_at: Instant,
+    /// The reader whose lent buffer the application is reading.
+    buffer_in_use: Option<usize>,
     outlet: Outlet<P>,
 }
 
@@ -90,14 +101,18 @@ impl<P: Payload> Cp<P> {
             schedule: Schedule::default(),
             current: 0,
             settled: false,
+            time_in_recv: Duration::ZERO,
+            line_free_at: Instant::ZERO,
+            buffer_in_use: None,
             outlet: Outlet::new(entropy),
         }
     }
 
-    /// Says that the caller follows [`Transmit::baud`], so that a reader whose answer to a change
-    /// of speed was lost can be looked for at both speeds.
-    pub fn set_follows_baud(&mut self, follows: bool) {
-        self.outlet.follows_baud = follows;
+    /// With `follows_baud` the caller obeys [`Transmit::baud`], so that a reader whose answer to a
+    /// change of speed was lost can be looked for at both speeds.
+    #[inline]
+    pub fn describe_channel(&mut self, follows_baud: bool, network_delay: Duration) {
+        (self.outlet.follows_baud, self.line.network_delay) = (follows_baud, network_delay);
     }
 
     /// Gives the reader's index: the lowest that is free.
@@ -142,6 +157,27 @@ impl<P: Payload> Cp<P> {
         Ok(())
     }
 
+    /// Lends the buffer in which a reader's multi-part replies are joined.
+    pub fn lend_buffer(
+        &mut self,
+        index: usize,
+        buffer: Option<&'static mut [u8]>,
+    ) -> Result<(), Refusal> {
+        Refusal::Busy.unless(self.buffer_in_use != Some(index))?;
+        self.reader_mut(index)?.lend_buffer(buffer)
+    }
+
+    /// Keeps a reader's lent buffer from being taken back, until the next event is asked for.
+    pub fn keep_buffer(&mut self, index: usize) {
+        self.buffer_in_use = Some(index);
+    }
+
+    #[inline]
+    pub fn handle_tick(&mut self, now: Instant) {
+        self.outlet.now = self.outlet.now.max(now);
+        self.line.handle_tick(now);
+    }
+
     /// How many bytes [`handle_bytes`](Self::handle_bytes) would take.
     pub fn room(&self) -> usize {
         self.line.deframer.room()
@@ -153,13 +189,18 @@ impl<P: Payload> Cp<P> {
         self.line.handle_bytes(now, bytes)
     }
 
-    /// Call once a tick, when a read made after `now` has found nothing.
+    /// Call once a tick, when reading is over or no reply is due.
+    #[inline]
     pub fn handle_timeout(&mut self, now: Instant) {
+        self.time_in_recv = now - self.outlet.now;
         (self.outlet.now, self.settled) = (self.outlet.now.max(now), true);
         self.line.handle_silence(now);
     }
 
+    #[inline]
     pub fn poll_event(&mut self) -> Option<Event<'_, P>> {
+        self.buffer_in_use = None;
+        self.outlet.free_removed(&mut self.readers);
         // Only a quiet queue lets the bus move on, so the queue stays short and DATA stays put.
         while self.outlet.is_empty() {
             let moved = (self.line.deframer.has_input() && self.receive_piece())

@@ -1,66 +1,46 @@
-//! How long to wait for one reader.
+//! How long to wait for one PD.
 //!
-//! The standard allows 200 ms and most readers take two. So the wait follows what the reader has
-//! shown, and the full time is given where a slow reader could be hiding.
+//! One that is answering always gets the standard's 200 ms (2.1.5, 2.7), and what the driver may
+//! hold back. A silent one is probed with a short wait, so that it costs its neighbours little.
 
-use crate::link::Settings;
+use crate::link::{Line, Settings};
 use crate::time::{Duration, Instant};
 
-/// On top of the silence that makes the other readers drop a broken frame, for their ticks.
-const MARGIN: Duration = Duration::from_millis(4);
-const FIRST_HINT_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_HINT_PAUSE: Duration = Duration::from_secs(64);
+/// A silent PD gets the full wait this often, in case it has come back as a slow one.
+const FULL_PROBE_INTERVAL: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 pub struct ReplyTimer {
     /// The longest recent delay, which fades towards the usual one.
     delay: Duration,
-    /// When it last had the full time and did not answer; `None` if it never had it.
-    last_full_wait: Option<Instant>,
-    /// The line was disturbed when a slow reply would have come.
-    hinted: bool,
-    next_hint_at: Instant,
-    hint_pause: Duration,
+    /// Probes have the short wait until then.
+    short_until: Instant,
 }
 
 impl ReplyTimer {
-    pub fn full(settings: &Settings, frame_silence: Duration) -> Duration {
-        Duration::from_millis(settings.reply_timeout_ms) + frame_silence
+    pub fn full_wait(settings: &Settings, line: &Line) -> Duration {
+        Duration::from_millis(settings.reply_timeout_ms) + line.hold_back()
     }
 
-    pub fn learned(&self, settings: &Settings, frame_silence: Duration) -> Duration {
-        let full = Self::full(settings, frame_silence);
-        if settings.learn_reply_delay {
-            full.min(self.delay * 2 + frame_silence + MARGIN)
-        } else {
-            full
-        }
+    /// `None` if the next probe is to have the full wait.
+    pub fn short_wait(&self, now: Instant, settings: &Settings, line: &Line) -> Option<Duration> {
+        let wait = self.delay + line.short_reply_time();
+        (settings.short_probes && now < self.short_until && wait < Self::full_wait(settings, line))
+            .then_some(wait)
     }
 
-    pub fn learn(&mut self, delay: Duration) {
+    #[inline]
+    pub fn handle_reply(&mut self, delay: Duration) {
         self.delay = delay.max(self.delay - (self.delay - delay) / 16);
-        (self.hinted, self.hint_pause, self.next_hint_at) = (false, Duration::ZERO, Instant::ZERO);
     }
 
-    pub fn last_full_wait(&self) -> Option<Instant> {
-        self.last_full_wait
+    /// The PD has let a full wait pass.
+    pub fn shorten_probes(&mut self, now: Instant) {
+        self.short_until = now + FULL_PROBE_INTERVAL;
     }
 
-    pub fn handle_full_wait(&mut self, now: Instant) {
-        self.last_full_wait = Some(now);
-    }
-
-    pub fn handle_hint(&mut self) {
-        self.hinted = true;
-    }
-
-    /// Whether a hint has earned the full time. Noise hints all day, so each earns it less often.
-    pub fn take_hint(&mut self, now: Instant) -> bool {
-        let earned = core::mem::take(&mut self.hinted) && now >= self.next_hint_at;
-        if earned {
-            self.hint_pause = (self.hint_pause * 2).clamp(FIRST_HINT_PAUSE, LONGEST_HINT_PAUSE);
-            self.next_hint_at = now + self.hint_pause;
-        }
-        earned
+    /// There are signs that the PD answers too late for a short wait.
+    pub fn lengthen_probes(&mut self) {
+        self.short_until = Instant::ZERO;
     }
 }

@@ -2,22 +2,27 @@
 //!
 //! Readers that answer are visited in a ring. Between two visits goes at most one hastened turn (a
 //! command, a retry, the poll after a report), so no reader can take more than half the turns.
-//! Silent readers are in a ring of their own, and get one probe for each lap.
+//! Silent readers, and those not heard yet, are in a ring of their own and get one probe a lap.
 
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
-use super::Readers;
+use super::{Reader, Readers};
 use crate::link::{Payload, Refusal};
 use crate::time::{Duration, Instant};
 
 /// A long lap is split for probing, so that a reader's return is seen soon on a large bus too.
 const VISITS_PER_PROBE: usize = 16;
-/// Readers that get the full reply time at first contact. One that answers gives its share back.
-const FIRST_CONTACT_CREDIT: u8 = 4;
-/// One silent reader gets the full reply time this often.
-const FULL_PROBE_INTERVAL: Duration = Duration::from_secs(60);
+/// After a probe in vain, the readers that answer have the bus for this many times its full wait.
+/// libosdp's repeats leave them as much.
+const PAUSE_PER_FULL_WAIT: u32 = 4;
+/// And for this many times what the driver then spent waiting inside `recv`, which no short wait
+/// can cut. libosdp spends a thirtieth of its time on a dead reader.
+const PAUSE_PER_RECV_TIME: u32 = 32;
+/// The longest pause, reached with VTIME at 10.
+const LONGEST_PAUSE: Duration = Duration::from_secs(32);
 
+#[derive(Default)]
 pub struct Schedule {
     next_visit: usize,
     next_probe: usize,
@@ -29,25 +34,8 @@ pub struct Schedule {
     last_was_hastened: bool,
     /// Nobody is due before this.
     wake_at: Instant,
-    first_contact_credit: u8,
-    full_probe_at: Option<Instant>,
-}
-
-impl Default for Schedule {
-    fn default() -> Self {
-        Self {
-            next_visit: 0,
-            next_probe: 0,
-            steps_since_probe: 0,
-            visits_since_probe: 0,
-            hastened: VecDeque::new(),
-            is_hastened: Vec::new(),
-            last_was_hastened: false,
-            wake_at: Instant::ZERO,
-            first_contact_credit: FIRST_CONTACT_CREDIT,
-            full_probe_at: None,
-        }
-    }
+    /// Until then a reader is probed only if it never has been.
+    probes_resume_at: Instant,
 }
 
 impl Schedule {
@@ -93,7 +81,7 @@ impl Schedule {
             .or_else(|| self.pick_hastened(now, readers))
             .or_else(|| self.pick_probe(now, readers));
         if picked.is_none() {
-            let due = readers.iter().flatten().map(|reader| reader.due_at());
+            let due = readers.iter().flatten().map(|reader| due_at(reader, self.probes_resume_at));
             self.wake_at = due.min().unwrap_or(Instant::NEVER);
         }
         picked
@@ -111,7 +99,8 @@ impl Schedule {
     }
 
     fn pick_visit<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
-        let (index, steps) = next_due(now, readers, &mut self.next_visit, false)?;
+        let (index, steps) = next_due(readers, &mut self.next_visit, |reader| {
+!reader.is_probed() && reader.due_at() <= now})?;
         self.steps_since_probe += steps;
         self.visits_since_probe += 1;
         Some(index)
@@ -119,56 +108,36 @@ impl Schedule {
 
     fn pick_probe<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
         (self.steps_since_probe, self.visits_since_probe) = (0, 0);
-        next_due(now, readers, &mut self.next_probe, true).map(|(index, _)| index)
+        let is_due = |reader: &Reader<P>| {
+            reader.is_probed() && due_at(reader, self.probes_resume_at) <= now
+        };
+        next_due(readers, &mut self.next_probe, is_due).map(|(index, _)| index)
     }
 
-    /// Whether the reader at `index`, which is not answering, gets the full reply time now.
-    pub fn grants_full_wait<P: Payload>(
-        &mut self,
-        now: Instant,
-        readers: &Readers<P>,
-        index: usize,
-    ) -> bool {
-        let present = || readers.iter().flatten();
-        let last_wait = readers[index].as_ref().and_then(|reader| reader.timer.last_full_wait());
-        if last_wait.is_none() && self.first_contact_credit > 0 {
-            self.first_contact_credit -= 1;
-            return true;
-        }
-        // On a small bus with nobody to keep waiting, patience is free.
-        if readers.len() <= FIRST_CONTACT_CREDIT.into()
-            && present().all(|reader| !reader.is_answering())
-        {
-            return true;
-        }
-        let granted = now >= *self.full_probe_at.get_or_insert(now + FULL_PROBE_INTERVAL)
-            && present()
-                .filter(|reader| reader.is_silent())
-                .all(|reader| reader.timer.last_full_wait() >= last_wait);
-        if granted {
-            self.full_probe_at = None;
-        }
-        granted
+    /// A probe was answered. Readers tend to come back together, so the next follows at once.
+    pub fn probe_on(&mut self) {
+        self.visits_since_probe = VISITS_PER_PROBE;
     }
 
-    pub fn handle_first_contact(&mut self) {
-        self.first_contact_credit = (self.first_contact_credit + 1).min(FIRST_CONTACT_CREDIT);
+    pub fn pause_probes(&mut self, now: Instant, full_wait: Duration, time_in_recv: Duration) {
+        let pause = (full_wait * PAUSE_PER_FULL_WAIT).max(time_in_recv * PAUSE_PER_RECV_TIME);
+        self.probes_resume_at = now + pause.min(LONGEST_PAUSE);
     }
 }
 
-/// The first due reader from `cursor` on that is silent or not, and the steps taken to it.
+fn due_at<P: Payload>(reader: &Reader<P>, probes_resume_at: Instant) -> Instant {
+    if reader.probe_can_wait() { reader.due_at_held(probes_resume_at) } else { reader.due_at() }
+}
+
+/// The first reader from `cursor` on that `is_due`, and the steps taken to it.
 fn next_due<P: Payload>(
-    now: Instant,
     readers: &Readers<P>,
     cursor: &mut usize,
-    silent: bool,
+    is_due: impl Fn(&Reader<P>) -> bool,
 ) -> Option<(usize, usize)> {
     let ring = (*cursor..readers.len()).chain(0..*cursor);
-    let (index, steps) = ring.zip(1..).find(|(index, _)| {
-        readers[*index]
-            .as_ref()
-            .is_some_and(|reader| reader.is_silent() == silent && reader.due_at() <= now)
-    })?;
+    let (index, steps) =
+        ring.zip(1..).find(|(index, _)| readers[*index].as_deref().is_some_and(&is_due))?;
     *cursor = index + 1;
     Some((index, steps))
 }

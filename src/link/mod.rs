@@ -11,7 +11,7 @@ mod queue;
 mod settings;
 
 pub use counters::Counters;
-pub use line::Line;
+pub use line::{DRIVER_RETRY, LONGEST_PAUSE, Line};
 pub use note::{Level, Note};
 pub use notice::{CardStatus, Notice, Transfer, TransferKind, TransferOutcome, TransferStage};
 pub use outcome::{Failure, Outcome, Refusal};

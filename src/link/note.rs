@@ -37,6 +37,8 @@ const fn log_text(text: &'static str) -> &'static str {
 }
 
 impl Note {
+    pub const SEND_FAILED: Self = Self::error("the channel's send failed; trying on");
+
     #[inline(always)]
     pub const fn error(text: &'static str) -> Self {
         Self { level: Level::Error, text: log_text(text), code: None }

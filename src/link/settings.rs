@@ -85,8 +85,8 @@ pub struct Settings {
 
     /// The longest a reader may take to begin its reply.
     pub reply_timeout_ms: u32,
-    /// Wait less than that for a reader that is known to be quick.
-    pub learn_reply_delay: bool,
+    /// Wait less than that when probing a silent reader.
+    pub short_probes: bool,
     pub poll_interval_ms: u32,
     /// Between attempts to reach a silent reader.
     pub probe_interval_ms: u32,
@@ -107,7 +107,7 @@ pub struct Settings {
 
     /// For the whole bus: the value last set holds.
     pub idle_gap: IdleGap,
-    /// The silence that ends an unfinished frame. For the whole bus, likewise.
+    /// The silence after which an unfinished frame may have broken off. For the whole bus, likewise.
     pub frame_silence_ms: u32,
 
     pub auth_form: AuthForm,
@@ -146,7 +146,7 @@ impl Settings {
         security: Security::STRICT,
         renew_session_ms: 0,
         reply_timeout_ms: 200,
-        learn_reply_delay: true,
+        short_probes: true,
         poll_interval_ms: 20,
         probe_interval_ms: 500,
         offline_after_ms: 8_000,

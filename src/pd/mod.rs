@@ -1,13 +1,16 @@
 //! The reader (PD).
 //!
 //! One tick, in this order:
-//! 1. [`Pd::handle_bytes`] with what was read, and [`Pd::handle_timeout`] once a read finds nothing;
-//! 2. after each of those, [`Pd::poll_event`] until it gives `None`, with one [`Pd::answer`] for
+//! 1. [`Pd::handle_tick`];
+//! 2. unless a reply is waiting to go, [`Pd::handle_bytes`] with what was read, and
+//!    [`Pd::handle_silence`] if a read finds nothing;
+//! 3. after each of those, [`Pd::poll_event`] until it gives `None`, with one [`Pd::answer`] for
 //!    each event that asks for it;
-//! 3. [`Pd::poll_transmit`], then [`Pd::handle_sent`] with what the driver took, then events again.
+//! 4. [`Pd::poll_transmit`], then [`Pd::handle_sent`] with what the driver took, then events again.
 //!
 //! [`Pd::poll_timeout`] says when the next tick is due if no bytes arrive.
 
+mod backlog;
 mod commands;
 mod event;
 mod file;
@@ -23,6 +26,7 @@ use alloc::vec::Vec;
 
 use zeroize::Zeroizing;
 
+use self::backlog::Backlog;
 use self::event::Question;
 pub use self::event::{Answer, Event};
 use self::keys::Keys;
@@ -35,6 +39,7 @@ use crate::secure::{Key, KeyKind, Vault, WipedQueue};
 use crate::time::{Duration, Instant};
 use crate::transfer::{FileReceiver, Joiner};
 use crate::wire::codes::capability;
+use crate::wire::deframer::READ_SIZE;
 use crate::wire::identity::Capability;
 use crate::wire::records::LineSettings;
 use crate::wire::{CONFIGURATION_ADDRESS, Capabilities, Identity, MAX_FRAME};
@@ -68,8 +73,11 @@ pub struct Pd<P> {
     settings: Settings,
     counters: Counters,
     now: Instant,
-    /// Nothing was left to read at `now`, so timers may fire.
-    settled: bool,
+    /// Time has passed since the timers were last looked at.
+    timers_may_fire: bool,
+    backlog: Backlog,
+    /// More input is about to be read, which may supersede a command that has arrived.
+    expects_more: bool,
     line: Line,
     outbox: Outbox,
     events: WipedQueue<Event<'static, P>>,
@@ -116,7 +124,9 @@ impl<P: Payload> Pd<P> {
             settings,
             counters: Counters::default(),
             now,
-            settled: false,
+            timers_may_fire: false,
+            backlog: Backlog::new(now),
+            expects_more: false,
             line: wire,
             outbox: Outbox::new(),
             events: WipedQueue::with_capacity(EVENT_CAPACITY),
@@ -141,18 +151,55 @@ impl<P: Payload> Pd<P> {
         self.line.deframer.room()
     }
 
-    /// Says how many of `bytes` were taken.
-    pub fn handle_bytes(&mut self, now: Instant, bytes: &[u8]) -> usize {
-        (self.now, self.settled) = (now, false);
-        self.line.handle_bytes(now, bytes)
+    #[inline]
+    pub fn handle_tick(&mut self, now: Instant, network_delay: Duration) {
+        self.line.network_delay = network_delay;
+        self.line.handle_tick(now);
+        self.backlog.handle_tick(now, &self.settings);
+        self.move_on(now);
     }
 
-    /// Call once a tick, when a read made after `now` has found nothing.
-    pub fn handle_timeout(&mut self, now: Instant) {
-        (self.now, self.settled) = (self.now.max(now), true);
+    /// Whether the application has been away for so long that commands may have piled up.
+    #[inline]
+    pub fn is_behind(&self) -> bool {
+        self.backlog.has_piled_up()
+    }
+
+    /// Takes at most [`room`](Self::room) bytes. With `more_follows`, the caller reads on at once.
+    #[inline]
+    pub fn handle_bytes(&mut self, now: Instant, bytes: &[u8], more_follows: bool) {
+        if !self.backlog.handle_read(now) {
+            self.counters.junk_bytes += (self.line.deframer.clear() + bytes.len()) as u64;
+        } else {
+            self.line.handle_bytes(now, bytes);
+        }
+        self.move_on(now);
+        self.expects_more = more_follows;
+    }
+
+    /// All that arrived before `now` has been read: a read found nothing, or had to wait.
+    #[inline]
+    pub fn handle_caught_up(&mut self, now: Instant) {
+        self.backlog.handle_caught_up(now);
+    }
+
+    /// A read that ended at `now` found nothing.
+    #[inline]
+    pub fn handle_silence(&mut self, now: Instant) {
+        self.handle_caught_up(now);
         self.line.handle_silence(now);
+        if !core::mem::take(&mut self.expects_more) {
+            self.counters.junk_bytes += self.line.expire(now) as u64;
+        }
+        self.move_on(now);
     }
 
+    #[inline]
+    fn move_on(&mut self, now: Instant) {
+        (self.now, self.timers_may_fire) = (self.now.max(now), true);
+    }
+
+    #[inline]
     pub fn poll_event(&mut self) -> Option<Event<'_, P>> {
         loop {
             if let Some(event) = self.events.pop_front() {
@@ -162,26 +209,40 @@ impl<P: Payload> Pd<P> {
                 let first_time = !core::mem::replace(&mut self.question_asked, true);
                 return if first_time { self.pose(question) } else { None };
             }
-            // The next command waits in the buffer until this one's reply is out.
-            let received =
-                self.line.deframer.has_input() && !self.outbox.is_sending() && self.receive_piece();
-            if !received && !self.fire_timer() {
+            // Timers go first, so that a command does not run on a link that has lapsed.
+            let moved = (self.timers_may_fire && self.fire_timer())
+                || (self.may_take_input() && self.receive_piece());
+            if !moved {
                 return None;
             }
         }
     }
 
-    /// Whether a frame is waiting for the driver, which saves reading the clock to ask.
+    /// The next command waits in the buffer until this one's reply is out.
+    #[inline]
+    fn may_take_input(&self) -> bool {
+        self.line.deframer.has_input()
+            && !self.outbox.is_sending()
+            && (!self.expects_more || self.room() < READ_SIZE)
+    }
+
+    /// Whether a reply is waiting to go. Nothing is read meanwhile.
+    #[inline]
     pub fn has_frame(&self) -> bool {
         self.outbox.is_sending()
     }
 
+    #[inline]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Transmit<'_>> {
         self.outbox.poll(now, self.line.gap_ends_at())
     }
 
-    /// The driver took `count` bytes; 0 if it was busy or failed.
-    pub fn handle_sent(&mut self, now: Instant, count: usize) {
+    /// The driver took `count` bytes, and then was busy or `failed` if any are left.
+    #[inline]
+    pub fn handle_sent(&mut self, now: Instant, count: usize, failed: bool) {
+        if self.line.begins_failing(failed) {
+            self.log(Note::SEND_FAILED);
+        }
         if let Some(was_replay) = self.outbox.handle_sent(now, count) {
             self.counters.frames_sent += u64::from(!was_replay);
             self.act_after_reply();
@@ -191,13 +252,13 @@ impl<P: Payload> Pd<P> {
     /// When the next tick is due, unless bytes arrive first.
     pub fn poll_timeout(&mut self) -> Instant {
         self.line.note_deadline_asked();
-        if !self.events.is_empty() {
+        if !self.events.is_empty() || (self.expects_more && !self.has_frame()) {
             return self.now;
         }
         let line = if self.outbox.is_sending() {
             self.outbox.due_at(self.line.gap_ends_at())
         } else {
-            self.line.expires_at()
+            self.line.expires_at().unwrap_or(Instant::NEVER)
         };
         let deadlines = [
             self.offline_at,
@@ -283,9 +344,6 @@ impl<P: Payload> Pd<P> {
     /// Acts on one deadline that has passed, if any has.
     fn fire_timer(&mut self) -> bool {
         let now = self.now;
-        if !self.settled {
-            return false;
-        }
         if self.outbox.is_stuck(now) {
             self.log(Note::warning("the driver would not take a reply"));
             self.outbox.abandon();
@@ -299,10 +357,7 @@ impl<P: Payload> Pd<P> {
         } else if self.incoming.is_some_and(|incoming| now >= incoming.stalls_at) {
             self.abort_incoming();
         } else if !self.expire_report() {
-            if !self.outbox.is_sending() {
-                self.counters.junk_bytes += self.line.expire(now) as u64;
-            }
-            self.settled = false;
+            self.timers_may_fire = false;
             return false;
         }
         true

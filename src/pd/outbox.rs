@@ -3,15 +3,13 @@
 use alloc::vec::Vec;
 
 use super::Transmit;
-use crate::link::TransferOutcome;
+use crate::link::{DRIVER_RETRY, TransferOutcome};
 use crate::time::{Duration, Instant};
 use crate::wire::records::LineSettings;
 use crate::wire::{Header, MAX_FRAME, Message, frame};
 
 /// By then the panel has moved on, and the reply would only collide.
 const DRIVER_PATIENCE: Duration = Duration::from_secs(2);
-/// How soon to offer bytes again to a driver that was busy.
-const DRIVER_RETRY: Duration = Duration::from_millis(1);
 
 /// What must wait until the reply is out, because it may end our ability to send it.
 #[derive(Clone, Copy, Debug)]

@@ -5,6 +5,7 @@ use super::event::Question;
 use super::outbox::AfterReply;
 use crate::link::{Failure, Note, Notice, Payload};
 use crate::wire::codes::{nak, reply, scs};
+use crate::wire::deframer::headers_in;
 use crate::wire::frame::{self, FrameError, SecurityBlock, next_sqn};
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message, Piece};
 
@@ -68,7 +69,7 @@ impl<P: Payload> Pd<P> {
     /// Handles the next piece of input, if there is one.
     #[inline(never)]
     pub(super) fn receive_piece(&mut self) -> bool {
-        let Some(piece) = self.line.deframer.next_piece() else { return false };
+        let Some((piece, rest)) = self.line.deframer.next_piece_and_rest() else { return false };
         let frame = match piece {
             Piece::Junk(count) => {
                 self.counters.junk_bytes += count as u64;
@@ -94,7 +95,12 @@ impl<P: Payload> Pd<P> {
         }
         self.counters.wrong_way_frames += u64::from(is_reply);
         self.counters.frames_received += u64::from(!is_reply);
-        if is_reply || (address != self.address && address != CONFIGURATION_ADDRESS) {
+        let is_ours = |address: u8| address == self.address || address == CONFIGURATION_ADDRESS;
+        // The panel has given up on a command once it has sent another.
+        let supersedes = |later: Header| {
+            !later.is_reply && (is_ours(later.address) || self.backlog.was_piled_up())
+        };
+        if is_reply || !is_ours(address) || (!rest.is_empty() && headers_in(rest).any(supersedes)) {
             return true;
         }
         let fingerprint = fingerprint(&frame);

@@ -13,12 +13,15 @@ pub const HEADER_LEN: usize = 5;
 pub const MAC_LEN: usize = 4;
 /// Header, code and CRC.
 pub const PLAIN_OVERHEAD: usize = HEADER_LEN + 1 + 2;
+/// Header, code and checksum.
+pub const SHORTEST: usize = HEADER_LEN + 1 + 1;
 /// Set in ADDR on a frame from a reader.
 pub const REPLY_BIT: u8 = 0x80;
 
 const SQN_MASK: u8 = 0x03;
 const CRC_BIT: u8 = 0x04;
 const SECURITY_BIT: u8 = 0x08;
+const RESERVED_BITS: u8 = 0x70;
 const MULTI_BIT: u8 = 0x80;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -75,6 +78,24 @@ pub fn claimed_len(start: &[u8; HEADER_LEN]) -> Option<usize> {
     // A mark where CTRL belongs is the start of the next frame.
     let plausible = start[0] == SOM && start[4] != MARK;
     (plausible && (shortest..=LONGEST_ON_BUS).contains(&len)).then_some(len)
+}
+
+/// Whether CTRL and what follows it are as the standard has them, as far as they have arrived. Of
+/// the headers that noise makes up, one in a hundred is.
+pub fn begins_as_usual(bytes: &[u8]) -> bool {
+    let Some((&[_, address, _, _, control], rest)) = bytes.split_first_chunk() else { return true };
+    let mut next = rest.iter();
+    control & RESERVED_BITS == 0
+        && match (control & SECURITY_BIT != 0, address & REPLY_BIT != 0) {
+            (true, _) => {
+                next.next().is_none_or(|len| matches!(len, 2 | 3))
+                    && next.next().is_none_or(|kind| matches!(kind, 0x11..=0x18))
+            }
+            (_, true) => next
+                .next()
+                .is_none_or(|code| matches!(code, 0x40..=0x59 | 0x76..=0x84 | 0x90 | 0xB1)),
+            _ => next.next().is_none_or(|code| matches!(code, 0x60..=0x80 | 0xA1..=0xA7)),
+        }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -54,7 +54,7 @@ fn a_longer_reply_timeout_admits_a_slower_reader() {
 #[test]
 fn without_learning_every_lost_frame_costs_the_full_timeout() {
     for learns in [true, false] {
-        let mut bus = changed(|settings| settings.learn_reply_delay = learns);
+        let mut bus = changed(|settings| settings.short_probes = learns);
         bus.once(|passing| passing.is_command(0x60), Passing::lose);
         bus.run(ms(300));
         let polls = bus.sent(Node::Panel, 0x60);

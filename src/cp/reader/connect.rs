@@ -23,6 +23,9 @@ const BUSY_GRACE: Duration = Duration::from_millis(1_500);
 const REFUSAL_PAUSE: Duration = Duration::from_secs(1);
 /// A reader that fell back to plaintext is offered a handshake this often.
 const PLAINTEXT_RETRY: Duration = Duration::from_secs(60);
+/// Some readers ignore ID until they have been polled. A poll may bring out a card before the link
+/// is fit to carry it, so it goes at most this often: without a key, and with one.
+const WAKING_INTERVALS: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(20));
 /// Attempts at a step of connecting before starting over.
 const STEP_ATTEMPTS: u32 = 5;
 
@@ -68,11 +71,11 @@ pub struct Contact {
     /// When to handshake although the link is up.
     pub handshake_at: Option<Instant>,
 
+    added_at: Instant,
     pub heard_at: Option<Instant>,
     pub sent_by: Instant,
     /// When the poll that is still unanswered was first made.
     pub polled_since: Option<Instant>,
-    pub watch_until: Instant,
     /// Attempts in a row without a usable frame, and those of them that count as silence.
     pub failed_attempts: u32,
     pub misses: u32,
@@ -86,15 +89,24 @@ pub struct Contact {
 
     pub uses_checksum: bool,
     pub crc_works: bool,
+    /// It has refused ID with either check code, so its NAK says nothing about them.
+    has_tried_checksum: bool,
     was_identified: bool,
     /// It ignores ID until it has been polled.
     needs_waking: bool,
     was_woken: bool,
+    /// It has just ignored an ID, and the next probe is a poll.
+    pub owes_waking: bool,
+    last_waking_at: Instant,
 }
 
 impl Contact {
+    pub fn new(now: Instant) -> Self {
+        Self { added_at: now, last_waking_at: now, ..Self::default() }
+    }
+
     pub fn handle_heard(&mut self, now: Instant) {
-        (self.heard_at, self.watch_until) = (Some(now), Instant::ZERO);
+        (self.heard_at, self.owes_waking) = (Some(now), false);
         (self.failed_attempts, self.misses, self.last_was_damaged) = (0, 0, false);
     }
 }
@@ -136,17 +148,25 @@ impl<P: Payload> Reader<P> {
     /// ID with a CRC, but now and then what the odd reader needs instead.
     fn choose_probe(&mut self) -> Command<'static> {
         let contact = &mut self.contact;
-        let is_odd = !contact.was_identified || contact.needs_waking;
+        if contact.owes_waking {
+            return Command::Poll;
+        }
         if contact.misses > 0 && !contact.crc_works && !contact.was_identified {
             contact.uses_checksum = contact.misses % 7 == 6;
         }
-        // A poll may bring out a card before the link is fit to carry it, so it is the exception.
-        let period = if is_odd { 4 } else { 16 };
-        if contact.misses % period == period - 1 {
-            Command::Poll
-        } else {
-            Command::Id { request: 0 }
-        }
+        Command::Id { request: 0 }
+    }
+
+    /// Whether a poll is to follow if the reader ignores the ID that it is sent now.
+    pub(super) fn may_wake(&self, now: Instant) -> bool {
+        let (policy, contact) = (&self.settings.security, &self.contact);
+        let (soon, seldom) = WAKING_INTERVALS;
+        let interval = match self.keys.allows_plaintext(policy) {
+            false if self.was_ever_heard() => return false,
+            true if contact.needs_waking || !(self.keys.has_key() || contact.was_identified) => soon,
+            _ => seldom,
+        };
+        matches!(self.stage, Stage::Identify) && now >= contact.last_waking_at + interval
     }
 
     pub(super) fn handle_connecting_answer(
@@ -210,7 +230,7 @@ impl<P: Payload> Reader<P> {
     }
 
     fn handle_woken(&mut self, out: &mut Outlet<P>, frame: &Frame) {
-        self.contact.was_woken = true;
+        (self.contact.was_woken, self.contact.last_waking_at) = (true, out.now);
         let stays_clear = !self.keys.has_key() && !self.settings.security.require_secure;
         match frame.code {
             reply::ACK | reply::NAK => {}
@@ -222,6 +242,20 @@ impl<P: Payload> Reader<P> {
 
     /// A refusal is passed over: some readers tell nothing before the handshake.
     fn handle_identity(&mut self, out: &mut Outlet<P>, answer: Option<Reply>) {
+        let contact = &mut self.contact;
+        // A reader that knows only checksums may call a frame with a CRC unusable.
+        if let Some(Reply::Nak { reason: code, .. }) = answer
+            && !matches!(code, nak::SECURITY_UNSUPPORTED | nak::SECURITY_REQUIRED)
+            && !contact.crc_works
+        {
+            contact.uses_checksum = !core::mem::replace(&mut contact.has_tried_checksum, true);
+            if contact.uses_checksum {
+                self.sqn = 0;
+                return;
+            }
+        } else {
+            contact.has_tried_checksum = false;
+        }
         self.contact.needs_waking = core::mem::take(&mut self.contact.was_woken);
         self.contact.was_identified = true;
         if let Some(Reply::Identity(identity)) = answer {
@@ -344,21 +378,24 @@ impl<P: Payload> Reader<P> {
 
     pub(super) fn offline_at(&self) -> Instant {
         let silence = Duration::from_millis(self.settings.offline_after_ms);
-        self.contact.heard_at.unwrap_or_default() + silence
+        self.contact.heard_at.unwrap_or(self.contact.added_at) + silence
     }
 
-    /// BUSY and the NAK for a damaged frame need no key, so they must not keep a session up: the
-    /// reader may have been cut off.
-    pub(super) fn session_has_lapsed(&self, now: Instant) -> bool {
-        self.session.is_some()
-            && self.contact.asked_since.is_some_and(|since| {
-                now >= since.after_limit(self.settings.offline_after_ms)
-                    && now >= since.after_limit(self.settings.busy_limit_ms) + BUSY_GRACE
-            })
+    /// Whether the frame has gone unanswered for too long to be sent again, as after a stall of our
+    /// own. BUSY and the NAK for a damaged frame need no key, so they must not keep a session up:
+    /// the reader may have been cut off.
+    pub(super) fn exchange_has_lapsed(&self, now: Instant) -> bool {
+        let Some(since) = self.contact.asked_since.filter(|_| self.contact.is_up || self.session.is_some())
+        else {
+            return false;
+        };
+        let busy_until = since.after_limit(self.settings.busy_limit_ms) + BUSY_GRACE;
+        now >= since.after_limit(self.settings.offline_after_ms)
+            && (now >= self.offline_at() || (self.session.is_some() && now >= busy_until))
     }
 
     /// Decides what an attempt without an answer leads to. Mostly that is a repeat.
-    pub(super) fn handle_no_answer(&mut self, out: &mut Outlet<P>) {
+    pub(super) fn handle_no_answer(&mut self, out: &mut Outlet<P>, was_short: bool) {
         let Contact { misses, failed_attempts, .. } = self.contact;
         let offline_at = self.offline_at();
         let is_past_limit =
@@ -369,6 +406,12 @@ impl<P: Payload> Reader<P> {
         match self.stage {
             Stage::Identify => {
                 (self.exchange, self.sqn) = (None, 0);
+                if core::mem::take(&mut self.contact.owes_waking) {
+                    self.contact.last_waking_at = out.now;
+                } else if !was_short && self.may_wake(out.now) {
+                    (self.contact.owes_waking, self.hold_until) = (true, out.now);
+                    return;
+                }
                 self.try_other_line();
                 if self.is_silent() {
                     self.report_trouble(

@@ -4,9 +4,10 @@ use super::Reader;
 use super::connect::Stage;
 use super::smartcard::CardStep;
 use crate::cp::event::Outlet;
-use crate::link::{Failure, Note, Payload};
+use crate::cp::late_copy::LateCopy;
+use crate::link::{Failure, Line, Note, Payload};
 use crate::time::{Duration, Instant};
-use crate::wire::codes::{command, is_own_reply, nak, reply, scs};
+use crate::wire::codes::{command, nak, reply, scs};
 use crate::wire::frame::{self, SecurityBlock, next_sqn};
 use crate::wire::records::StatusKind;
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message};
@@ -39,18 +40,8 @@ pub struct Exchange<P> {
     pub was_repeated: bool,
     damage_reports: u32,
     busy_since: Option<Instant>,
-    /// A doubted reply that has been heard once.
-    heard_once: Option<u64>,
-}
-
-impl<P> Exchange<P> {
-    /// Whether some copy of the command brought something other than `reply`, or nothing. Its
-    /// true reply may yet come.
-    fn may_bring_again(&self, reply: &Frame) -> bool {
-        self.was_repeated
-            || self.busy_since.is_some()
-            || self.heard_once.is_some_and(|heard| heard != reply.fingerprint())
-    }
+    /// Some copy of the command brought nothing, or a reply that anyone could have sent.
+    may_be_answered_twice: bool,
 }
 
 /// How an attempt ended, when it brought no usable frame.
@@ -60,19 +51,10 @@ pub enum Attempt {
     Damaged,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Patience {
-    Learned,
-    Full,
-    /// The full time if the bus can spare it.
-    IfGranted,
-}
-
 /// What a frame from the right address amounts to.
 enum Verdict {
     /// Not the answer; keep waiting.
     Stray,
-    AskAgain,
     Busy,
     ReportedDamage,
     Restart(Failure),
@@ -110,7 +92,7 @@ impl<P: Payload> Reader<P> {
             was_repeated: false,
             damage_reports: 0,
             busy_since: None,
-            heard_once: None,
+            may_be_answered_twice: false,
         });
     }
 
@@ -157,50 +139,36 @@ impl<P: Payload> Reader<P> {
         self.was_ever_heard() && !self.is_silent() && self.is_enabled()
     }
 
-    pub(in crate::cp) fn patience(&mut self, now: Instant) -> Patience {
-        if self.is_silent() || !self.was_ever_heard() {
-            return if self.timer.take_hint(now) { Patience::Full } else { Patience::IfGranted };
-        }
-        let is_poll =
-            self.exchange.as_ref().is_some_and(|exchange| exchange.purpose == Purpose::Poll);
-        // Work takes longer than a poll, and some readers would run a repeated command twice.
-        let is_fresh_work = !is_poll && self.contact.misses == 0;
-        let is_last_chance = self.contact.misses == SILENT_AFTER - 1;
-        if is_fresh_work || is_last_chance { Patience::Full } else { Patience::Learned }
+    /// Whether it takes its turns in the ring of silent readers.
+    #[inline]
+    pub(in crate::cp) fn is_probed(&self) -> bool {
+        self.contact.misses >= SILENT_AFTER || !self.was_ever_heard()
     }
 
-    pub(in crate::cp) fn watch_for_late_reply(&mut self, until: Instant) {
-        self.contact.watch_until = until;
+    /// Not so the first probe, the one that decides that it is offline, the poll that wakes it, or
+    /// the search after a COMSET.
+    pub(in crate::cp) fn probe_can_wait(&self) -> bool {
+        self.is_silent()
+            && !(self.contact.is_up && self.hold_until >= self.offline_at())
+            && !self.contact.owes_waking
+            && self.relocation.as_ref().is_none_or(|moved| moved.payload.is_none())
     }
 
-    pub(in crate::cp) fn handle_disturbance(&mut self, now: Instant) {
-        if now < self.contact.watch_until {
-            self.timer.handle_hint();
-        }
+    /// `None` if the frame just sent is to have the full wait.
+    #[inline]
+    pub(in crate::cp) fn short_wait(&self, now: Instant, line: &Line) -> Option<Duration> {
+        let is_routine = self.is_silent() && !self.contact.owes_waking && !self.may_wake(now);
+        is_routine.then(|| self.timer.short_wait(now, &self.settings, line))?
     }
 
-    pub(in crate::cp) fn handle_late_reply(&mut self, now: Instant, began_at: Instant) {
-        self.handle_stray(now);
-        if self.contact.misses > 0 {
-            self.timer.learn(began_at - self.contact.sent_by);
-            self.timer.handle_hint();
-        }
-    }
-
-    fn handle_stray(&mut self, now: Instant) {
-        self.counters.late_replies += 1;
-        self.doubts.handle_stray(now);
-        if let Some(exchange) = &mut self.exchange {
-            exchange.was_repeated |= exchange.heard_once.take().is_some();
-        }
-    }
-
-    pub(in crate::cp) fn handle_failed_attempt(&mut self, out: &mut Outlet<P>, attempt: Attempt) {
+    pub(in crate::cp) fn handle_failed_attempt(
+        &mut self,
+        out: &mut Outlet<P>,
+        attempt: Attempt,
+        was_short: bool,
+    ) {
         let Some(exchange) = &mut self.exchange else { return };
-        exchange.was_repeated = true;
-        if attempt == Attempt::Unanswered {
-            self.doubts.handle_silence();
-        }
+        (exchange.was_repeated, exchange.may_be_answered_twice) = (true, true);
         self.counters.timeouts += u64::from(attempt == Attempt::Unanswered);
         self.contact.last_was_damaged = attempt == Attempt::Damaged;
         self.contact.failed_attempts = self.contact.failed_attempts.saturating_add(1);
@@ -209,22 +177,21 @@ impl<P: Payload> Reader<P> {
         {
             self.contact.misses = self.contact.misses.saturating_add(1);
         }
+        // One that has never answered may be slow, and still starting up.
+        if !was_short && (self.was_ever_heard() || out.now >= self.offline_at()) {
+            self.timer.shorten_probes(out.now);
+        }
         if self.is_silent() {
             self.hold_until = out.now + Duration::from_millis(self.settings.probe_interval_ms);
             if self.contact.is_up {
                 self.hold_until = self.hold_until.min(self.offline_at());
             }
         }
-        self.handle_no_answer(out);
+        self.handle_no_answer(out, was_short);
     }
 
     /// Says whether the attempt is over.
-    pub(in crate::cp) fn handle_reply(
-        &mut self,
-        out: &mut Outlet<P>,
-        frame: &Frame,
-        began_at: Instant,
-    ) -> bool {
+    pub(in crate::cp) fn handle_reply(&mut self, out: &mut Outlet<P>, frame: &Frame) -> bool {
         self.counters.frames_received += 1;
         let verdict = match self.judge(out, frame) {
             Verdict::Answer if self.may_be_stale(out.now, frame) => {
@@ -233,39 +200,28 @@ impl<P: Payload> Reader<P> {
             verdict => verdict,
         };
         if matches!(verdict, Verdict::Stray) {
-            self.handle_stray(out.now);
+            self.counters.late_replies += 1;
             return false;
         }
         self.counters.naks += u64::from(frame.code == reply::NAK);
-        self.timer.learn(began_at - self.contact.sent_by);
+        self.timer.handle_reply(out.now - self.contact.sent_by);
         self.contact.handle_heard(out.now);
-        let Some(exchange) = &mut self.exchange else { return true };
         match verdict {
             Verdict::Stray => {}
-            Verdict::AskAgain => {
-                let before = exchange.heard_once.replace(frame.fingerprint());
-                exchange.was_repeated |= before.is_some();
-                self.contact.last_was_damaged = true;
-            }
             Verdict::Busy => self.handle_busy(out),
             Verdict::ReportedDamage => self.handle_reported_damage(out),
-            Verdict::Restart(why) => {
-                if exchange.may_bring_again(frame) && frame.security.is_none() {
-                    self.doubts.add(out.now, frame.header.sqn, frame.fingerprint());
-                }
-                self.handle_link_refusal(out, why);
-            }
+            Verdict::Restart(why) => self.handle_link_refusal(out, why),
             Verdict::Answer => {
-                if exchange.may_bring_again(frame) {
-                    self.doubts.add(out.now, self.sqn, frame.fingerprint());
+                let Some(exchange) = self.exchange.take() else { return true };
+                // Number 0 is used again at each restart, and then brings the same reply.
+                if exchange.may_be_answered_twice && self.sqn != 0 {
+                    self.late_copy = LateCopy::of(out.now, frame);
                 }
-                self.doubts.handle_answer();
                 self.contact.polled_since = None;
-                self.contact.crc_works |= frame.header.crc && !self.contact.uses_checksum;
+                self.contact.crc_works |=
+                    frame.header.crc && !self.contact.uses_checksum && frame.code != reply::NAK;
                 (self.sqn, self.contact.asked_since) = (next_sqn(self.sqn), None);
-                if let Some(exchange) = self.exchange.take() {
-                    self.handle_answer(out, exchange, frame);
-                }
+                self.handle_answer(out, exchange, frame);
             }
         }
         true
@@ -281,13 +237,12 @@ impl<P: Payload> Reader<P> {
 
     /// Leaves the clear DATA of an answer in `out.data`.
     fn judge(&mut self, out: &mut Outlet<P>, frame: &Frame) -> Verdict {
-        if self.is_ruled_out() {
+        // A late copy does not cost the session, so it must not buy a try at the MAC either.
+        if self.is_ruled_out() || self.is_late_copy(out.now, frame) {
             return Verdict::Stray;
         }
-        let is_doubted = self.doubts.covers(out.now, frame.fingerprint());
         if !frame.mac.is_empty() {
-            // A late copy does not cost the session, so it must not buy a try at the MAC either.
-            return if is_doubted { Verdict::Stray } else { self.judge_sealed(out, frame) };
+            return self.judge_sealed(out, frame);
         }
         let Some(exchange) = &self.exchange else { return Verdict::Stray };
         let nak_code = frame.data.first().copied().filter(|_| frame.code == reply::NAK);
@@ -306,7 +261,7 @@ impl<P: Payload> Reader<P> {
             Some(code) if self.session.is_some() && (is_current || sqn == 0) => {
                 Verdict::Restart(Failure::Nak(code))
             }
-            _ if !is_current && sqn == 0 && !is_doubted && frame.code != reply::PDID => {
+            _ if !is_current && sqn == 0 && frame.code != reply::PDID => {
                 Verdict::Restart(Failure::LinkRestarted)
             }
             _ if !is_current => Verdict::Stray,
@@ -316,25 +271,17 @@ impl<P: Payload> Reader<P> {
             {
                 Verdict::Answer
             }
-            _ if self.session.is_some() && is_doubted => Verdict::Stray,
             _ if self.session.is_some() => {
                 self.counters.bad_macs += 1;
                 Verdict::Restart(Failure::BadMac)
             }
-            // A late copy comes once; the true answer comes each time it is asked for.
-            _ if exchange.heard_once == Some(frame.fingerprint()) => Verdict::Answer,
-            _ if self.may_be_late(out.now, exchange, frame) => Verdict::AskAgain,
             _ => Verdict::Answer,
         }
     }
 
-    /// Whether a clear reply is worth a repeat of its command. Some readers keep no stored reply
-    /// and would act twice, so a fitting answer is questioned only on a line seen to reorder.
-    fn may_be_late(&self, now: Instant, exchange: &Exchange<P>, frame: &Frame) -> bool {
-        let fits = frame.code == reply::ACK || is_own_reply(exchange.code, frame.code);
-        let is_doubted = self.doubts.covers(now, frame.fingerprint());
-        (self.sqn != 0 && self.doubts.line_reorders(now))
-            || (is_doubted && (exchange.purpose == Purpose::Poll || !fits))
+    /// The steps of connecting bring the same replies each time, and run nothing twice.
+    fn is_late_copy(&mut self, now: Instant, frame: &Frame) -> bool {
+        matches!(self.stage, Stage::Online) && self.late_copy.claims(now, frame)
     }
 
     fn judge_sealed(&mut self, out: &mut Outlet<P>, frame: &Frame) -> Verdict {
@@ -371,6 +318,7 @@ impl<P: Payload> Reader<P> {
     fn handle_busy(&mut self, out: &mut Outlet<P>) {
         self.counters.busy_replies += 1;
         let Some(exchange) = &mut self.exchange else { return };
+        exchange.may_be_answered_twice = true;
         let since = *exchange.busy_since.get_or_insert(out.now);
         self.hold_until = out.now + Duration::from_millis(self.settings.busy_retry_ms);
         if out.now >= since.after_limit(self.settings.busy_limit_ms) {
@@ -380,7 +328,7 @@ impl<P: Payload> Reader<P> {
 
     fn handle_reported_damage(&mut self, out: &mut Outlet<P>) {
         let Some(exchange) = &mut self.exchange else { return };
-        exchange.was_repeated = true;
+        (exchange.was_repeated, exchange.may_be_answered_twice) = (true, true);
         exchange.damage_reports += 1;
         self.contact.last_was_damaged = true;
         let may_lack_crc = matches!(self.stage, Stage::Identify) && !self.contact.crc_works;
@@ -394,9 +342,9 @@ impl<P: Payload> Reader<P> {
         }
     }
 
-    /// Ends an exchange that the reader says it never took. Its number goes to a poll, which does
-    /// no harm if that was untrue.
-    fn give_up(&mut self, out: &mut Outlet<P>, why: Failure) {
+    /// Ends an exchange that the reader is said never to have taken. Its number goes to a poll,
+    /// which does no harm if that was untrue.
+    pub(in crate::cp) fn give_up(&mut self, out: &mut Outlet<P>, why: Failure) {
         let Some(exchange) = self.exchange.take() else { return };
         if exchange.purpose == Purpose::Poll {
             self.hold_until =

@@ -17,7 +17,7 @@ use alloc::vec::Vec;
 
 use self::connect::{Contact, Stage};
 use self::exchange::Exchange;
-pub use self::exchange::{Attempt, Patience};
+pub use self::exchange::Attempt;
 use self::keys::KeyRing;
 pub use self::keys::check_key_policy;
 use self::relocate::Relocation;
@@ -25,7 +25,7 @@ use self::smartcard::CardLink;
 pub use self::smartcard::ScanPlan;
 pub use self::turn::Turn;
 use super::ReaderConfig;
-use super::doubts::Doubts;
+use super::late_copy::LateCopy;
 use super::reply_timer::ReplyTimer;
 use crate::link::{Counters, Failure, Payload, PeerLimit, Queue, Refusal, Settings};
 use crate::secure::{KeyKind, Session};
@@ -75,7 +75,7 @@ pub struct Reader<P> {
     exchange: Option<Exchange<P>>,
     /// Its frame, kept for repeats.
     frame: Vec<u8>,
-    doubts: Doubts,
+    late_copy: LateCopy,
     /// Nothing is sent before this.
     hold_until: Instant,
 
@@ -106,14 +106,14 @@ impl<P: Payload> Reader<P> {
             wish: None,
             announced: false,
             trouble: None,
-            contact: Contact::default(),
+            contact: Contact::new(now),
             keys: KeyRing::new(now, key, key_is_master, &settings.security)?,
             session: None,
             relocation: None,
             sqn: 0,
             exchange: None,
             frame: Vec::with_capacity(ALWAYS_ACCEPTED),
-            doubts: Doubts::default(),
+            late_copy: LateCopy::default(),
             hold_until: Instant::ZERO,
             pace: turn::Pace::default(),
             queue: Queue::default(),
@@ -189,8 +189,7 @@ impl<P: Payload> Reader<P> {
         self.wish = Some(Wish::Remove);
     }
 
-    /// Lends the buffer in which multi-part replies are joined.
-    pub fn lend_buffer(&mut self, buffer: Option<&'static mut [u8]>) -> Result<(), Refusal> {
+    pub(super) fn lend_buffer(&mut self, buffer: Option<&'static mut [u8]>) -> Result<(), Refusal> {
         Refusal::Busy.unless(self.joiner.partial().is_none())?;
         self.joiner.lend(buffer);
         Ok(())

@@ -52,11 +52,22 @@ impl<P: Payload> Reader<P> {
         }
     }
 
+    /// The new speed that a COMSET about to go out for the first time asks for.
+    #[inline]
+    pub(in crate::cp) fn proposed_baud(&self) -> Option<u32> {
+        let exchange = self.exchange.as_ref().filter(|exchange| exchange.code == command::COMSET)?;
+        let requested = self.requested_line(exchange.payload.as_ref()?)?;
+        Some(requested.baud).filter(|baud| !exchange.was_repeated && *baud != self.line.baud)
+    }
+
+    fn requested_line(&self, command: &P) -> Option<LineSettings> {
+        let bytes = command.message(&self.settings).array::<5>(0)?;
+        LineSettings::parse(&mut Cursor(&bytes)).ok().filter(LineSettings::is_usable)
+    }
+
     /// What `command` asks for, if an answer there would show that the reader has moved.
     fn distinct_line(&self, out: &Outlet<P>, command: &P) -> Option<LineSettings> {
-        let bytes = command.message(&self.settings).array::<5>(0)?;
-        let requested =
-            LineSettings::parse(&mut Cursor(&bytes)).ok().filter(LineSettings::is_usable)?;
+        let requested = self.requested_line(command)?;
         let differs = requested.address != self.line.address
             || (out.follows_baud && requested.baud != self.line.baud);
         differs.then_some(requested)

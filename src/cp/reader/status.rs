@@ -33,9 +33,7 @@ impl<P: Payload> Reader<P> {
 
     /// A reader that has not answered yet gets as long as one that falls silent.
     pub(super) fn report_long_silence(&mut self, out: &mut Outlet<P>) {
-        let settings = &self.settings;
-        let silence_ms = self.contact.misses.saturating_mul(settings.probe_interval_ms.max(1));
-        if silence_ms >= settings.offline_after_ms && self.owes_outage_report() {
+        if out.now >= self.offline_at() && self.owes_outage_report() {
             self.take_down(out, Failure::Timeout);
         }
     }

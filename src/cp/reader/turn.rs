@@ -56,6 +56,11 @@ impl Pace {
 impl<P: Payload> Reader<P> {
     /// When the reader next has something to do.
     pub(in crate::cp) fn due_at(&self) -> Instant {
+        self.due_at_held(Instant::ZERO)
+    }
+
+    /// The same, if it may send nothing before `held_until`.
+    pub(in crate::cp) fn due_at_held(&self, held_until: Instant) -> Instant {
         let mut due = self.queue.first_end().min(self.joiner_stalls_at);
         if let Some(moved) = &self.relocation {
             due = due.min(moved.fails_at);
@@ -68,7 +73,7 @@ impl<P: Payload> Reader<P> {
             Stage::Online if self.exchange.is_none() => self.next_frame_at(),
             _ => Instant::ZERO,
         };
-        due.min(send_at.max(self.hold_until))
+        due.min(send_at.max(self.hold_until).max(held_until))
     }
 
     fn next_frame_at(&self) -> Instant {
@@ -172,7 +177,7 @@ impl<P: Payload> Reader<P> {
         if let Some((payload, why)) = self.queue.take_ended(out.now) {
             return out.complete(payload, Err(why));
         }
-        if self.session_has_lapsed(out.now) {
+        if self.exchange_has_lapsed(out.now) {
             return self.restart(out, Failure::Timeout);
         }
         self.expire_relocation(out);
@@ -257,7 +262,7 @@ impl<P: Payload> Reader<P> {
             // A reader runs a repeat of number 0 again.
             || self.sqn == 0
             || may_have_timed_out
-            || (self.session.is_none() && self.doubts.advise_against(now, self.sqn))
+            || (self.session.is_none() && self.late_copy.threatens(now, self.sqn))
             || (self.pace.commands_since_poll >= commands && now >= self.poll_due_at() + lateness)
     }
 

@@ -148,7 +148,7 @@ fn to_c(ours: &Settings) -> osdp_ext_settings {
             security.allow_clear_transfer,
         ]),
         options: pack([
-            !ours.learn_reply_delay,
+            !ours.short_probes,
             ours.legacy_fragments,
             ours.split_bio_templates,
             ours.wide_piv_offset,
@@ -212,7 +212,7 @@ pub unsafe fn read(settings: *const osdp_ext_settings, base: &Settings) -> Resul
         },
         renew_session_ms: given.renew_session_ms,
         reply_timeout_ms: given.reply_timeout_ms,
-        learn_reply_delay: !fixed_timeout,
+        short_probes: !fixed_timeout,
         poll_interval_ms: given.poll_interval_ms,
         probe_interval_ms: given.probe_interval_ms,
         offline_after_ms: given.offline_after_ms,
