@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use doorbus::cp::{Cp, Event, Reader, ReaderConfig};
+use doorbus::cp::{Cp, Reader, ReaderConfig};
+use doorbus::engine::{Application, Buffer, CpApplication, Data, Shared, refresh_cp};
 use doorbus::entropy::SystemEntropy;
 use doorbus::link::{self, Level, Notice, Outcome, OwnedMessage, Refusal, Security, Settings};
 use doorbus::secure::Key;
 use doorbus::time::{Duration, Instant};
+use doorbus::transport::Transport;
 use doorbus::wire::codes::nak;
 use doorbus::wire::records::{LineSettings, StatusKind};
 use doorbus::wire::{Command, Reply};
@@ -19,8 +21,6 @@ use crate::{describe, keyfile, system, values};
 /// The library tries a refused key again after a second. That second try matters: a reader whose
 /// key change was cut short spends the first on the new key.
 pub const SECOND_CHANCE: Duration = Duration::from_millis(2_500);
-/// A device server adds this much, at worst, to a reply or inside one.
-const NETWORK_DELAY_MS: u32 = 100;
 
 // The options here are global so that `send` takes them after its subcommand too.
 #[derive(clap::Args)]
@@ -73,6 +73,7 @@ pub enum News {
 pub struct Panel {
     cp: Cp<OwnedMessage>,
     port: Port,
+    news: Option<News>,
     baud: u32,
     pub timeout: Duration,
     style: Style,
@@ -111,21 +112,17 @@ impl ReaderArgs {
 impl Panel {
     pub fn open(bus: &BusArgs, style: Style) -> Result<Self> {
         let port = bus.port.open(bus.baud)?;
-        let cp = new_core(&port);
-        Ok(Self { cp, port, baud: bus.baud, timeout: bus.timeout, style, file: Vec::new() })
+        let (cp, news) = (Cp::new(Box::new(SystemEntropy)), None);
+        Ok(Self { cp, port, news, baud: bus.baud, timeout: bus.timeout, style, file: Vec::new() })
     }
 
     /// Forgets the readers, to start over with other keys.
     pub fn clear(&mut self) {
-        self.cp = new_core(&self.port);
+        (self.cp, self.news) = (Cp::new(Box::new(SystemEntropy)), None);
     }
 
     pub fn add(&mut self, address: u8, key: Option<Key>, security: Security) -> Result {
-        let mut settings = Settings { security, ..Settings::STRICT };
-        if port::is_tcp(&self.port.name) {
-            settings.reply_timeout_ms += NETWORK_DELAY_MS;
-            settings.frame_silence_ms += NETWORK_DELAY_MS;
-        }
+        let settings = Settings { security, ..Settings::STRICT };
         let line = LineSettings { address, baud: self.baud };
         let config = ReaderConfig { line, key, key_is_master: false, settings };
         self.cp.add_reader(system::now(), config).map(drop).map_err(refused)
@@ -145,48 +142,12 @@ impl Panel {
     }
 
     /// Runs the bus for a moment, or until there is news.
-    pub fn turn(&mut self) -> Result<Option<News>> {
-        if let Some(news) = self.next_news() {
-            return Ok(Some(news));
+    pub fn turn(&mut self) -> Option<News> {
+        refresh_cp(self, &mut Buffer::default());
+        if self.news.is_none() {
+            self.port.wait(self.cp.poll_timeout());
         }
-        if let Some(transmit) = self.cp.poll_transmit(system::now()) {
-            self.port.set_baud(transmit.baud)?;
-            let count = self.port.send(transmit.bytes);
-            self.cp.handle_sent(system::now(), count);
-        }
-        self.port.wait(self.cp.poll_timeout());
-        let (now, mut buffer) = (system::now(), [0; 256]);
-        let room = self.cp.room().min(buffer.len());
-        match self.port.receive(&mut buffer[..room]) {
-            [] => self.cp.handle_timeout(now),
-            bytes => drop(self.cp.handle_bytes(system::now(), bytes)),
-        }
-        Ok(self.next_news())
-    }
-
-    fn next_news(&mut self) -> Option<News> {
-        loop {
-            match self.cp.poll_event()? {
-                Event::Reply { reader, code, data, answers_command } => {
-                    return Some(News::Reply {
-                        reader,
-                        code,
-                        data: data.to_vec(),
-                        answers_command,
-                    });
-                }
-                Event::Completed { outcome, .. } => return Some(News::Completed(outcome)),
-                Event::Notice { reader, notice: Notice::Log(note) } => {
-                    log(self.address(reader), note)
-                }
-                Event::Notice { reader, notice } => return Some(News::Notice { reader, notice }),
-                Event::ReadFile { offset, len, .. } => {
-                    let rest = self.file.get(offset as usize..);
-                    self.cp.handle_file_data(rest.map(|rest| &rest[..len.min(rest.len())]));
-                }
-                Event::CloseFile { .. } | Event::Removed { .. } => {}
-            }
-        }
+        self.news.take()
     }
 
     /// Runs the bus until `pick` takes some news, or `deadline`. Reports that it leaves are
@@ -197,7 +158,7 @@ impl Panel {
         mut pick: impl FnMut(&News) -> Option<T>,
     ) -> Result<Option<T>> {
         while system::now() < deadline {
-            let Some(news) = self.turn()? else { continue };
+            let Some(news) = self.turn() else { continue };
             if let Some(picked) = pick(&news) {
                 return Ok(Some(picked));
             }
@@ -219,7 +180,7 @@ impl Panel {
                 self.port.check_alive()?;
                 return Err(self.why_offline(0));
             }
-            if let Some(News::Notice { notice: Notice::Trouble(trouble), .. }) = self.turn()?
+            if let Some(News::Notice { notice: Notice::Trouble(trouble), .. }) = self.turn()
                 && self.explain(0, trouble).exit == Exit::Security
             {
                 deadline = deadline.min(system::now() + second_chance);
@@ -336,10 +297,47 @@ impl Panel {
     }
 }
 
-fn new_core(port: &Port) -> Cp<OwnedMessage> {
-    let mut cp = Cp::new(Box::new(SystemEntropy));
-    cp.set_follows_baud(!port::is_tcp(&port.name));
-    cp
+impl Shared<Cp<OwnedMessage>> for Panel {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Cp<OwnedMessage>) -> R) -> Option<R> {
+        // A command may stop at this news, and no frame must then have confirmed a later report.
+        self.news.is_none().then(|| work(&mut self.cp))
+    }
+}
+
+impl Application<Cp<OwnedMessage>> for Panel {
+    type Channel = dyn Transport;
+
+    fn now(&mut self) -> Instant {
+        system::now()
+    }
+
+    fn channel(&mut self) -> &mut Self::Channel {
+        self.port.transport()
+    }
+}
+
+impl CpApplication<OwnedMessage> for Panel {
+    fn handle_reply(&mut self, reader: usize, code: u8, data: Data<'_>, answers_command: bool) {
+        // No buffer is lent.
+        if let Data::Copied(data) = data {
+            self.news = Some(News::Reply { reader, code, data: data.to_vec(), answers_command });
+        }
+    }
+
+    fn handle_completion(&mut self, _: usize, _: OwnedMessage, outcome: Outcome) {
+        self.news = Some(News::Completed(outcome));
+    }
+
+    fn handle_notice(&mut self, reader: usize, notice: Notice) {
+        match notice {
+            Notice::Log(note) => log(Self::address(self, reader), note),
+            notice => self.news = Some(News::Notice { reader, notice }),
+        }
+    }
+
+    fn read_file(&mut self, _: usize, offset: u32, buffer: &mut [u8]) -> Option<usize> {
+        std::io::Read::read(&mut self.file.get(offset as usize..)?, buffer).ok()
+    }
 }
 
 pub fn refused(refusal: Refusal) -> Failure {

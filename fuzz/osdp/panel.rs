@@ -122,7 +122,7 @@ impl Trial<'_> {
             1 | 2 => link.enable(),
             3 => link.cancel([File, PivData, GenAuth, CrAuth, BioRead, Other][input.below(6)]),
             4 => link.replace_key(first_key().as_bytes()),
-            5 => link.lend_buffer(None),
+            5 => self.rig.cp.lend_buffer(0, None),
             6 => {
                 let (normal, transparent, hold) = (input.pause(), input.pause(), input.pause());
                 link.set_scan(now, Some(ScanPlan { reader: 0, normal, transparent, hold }))

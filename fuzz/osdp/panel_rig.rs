@@ -28,7 +28,7 @@ impl PanelRig {
         let mut cp = Cp::new(Box::new(Counter(1)));
         let config = ReaderConfig { line: LINE, key, key_is_master, settings };
         cp.add_reader(Instant::ZERO, config).ok()?;
-        cp.reader_mut(0).ok()?.lend_buffer(Some(buffer)).ok()?;
+        cp.lend_buffer(0, Some(buffer)).ok()?;
         Some(Self {
             cp,
             now: Instant::ZERO,
@@ -66,12 +66,13 @@ impl PanelRig {
     /// Follows the panel's deadlines until it sends a frame, or has nothing left to do.
     pub fn next_frame(&mut self) -> Option<Vec<u8>> {
         for _ in 0..STEP_LIMIT {
+            self.cp.handle_tick(self.now);
             self.cp.handle_timeout(self.now);
             self.take_events();
             if let Some(transmit) = self.cp.poll_transmit(self.now) {
                 let bytes = transmit.bytes.to_vec();
                 assert!(Frame::parse(&bytes).is_ok(), "the panel sent a broken frame");
-                self.cp.handle_sent(self.now, bytes.len());
+                self.cp.handle_sent(self.now, bytes.len(), false);
                 self.now = self.now + passage(&bytes);
                 return Some(bytes);
             }

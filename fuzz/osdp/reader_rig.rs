@@ -54,12 +54,13 @@ impl ReaderRig {
     pub fn run_until(&mut self, end: Instant) -> Option<Vec<u8>> {
         let mut reply = None;
         for _ in 0..STEP_LIMIT {
-            self.pd.handle_timeout(self.now);
+            self.pd.handle_tick(self.now, Duration::ZERO);
+            self.pd.handle_silence(self.now);
             self.take_events();
             if let Some(transmit) = self.pd.poll_transmit(self.now) {
                 let bytes = reply.insert(transmit.bytes.to_vec());
                 assert!(Frame::parse(bytes).is_ok(), "the reader sent a broken frame");
-                without_allocating(|| self.pd.handle_sent(self.now, bytes.len()));
+                without_allocating(|| self.pd.handle_sent(self.now, bytes.len(), false));
                 self.take_events();
             }
             let deadline = self.pd.poll_timeout();
@@ -73,7 +74,7 @@ impl ReaderRig {
 
     /// Gives the reply, if there is one.
     pub fn receive(&mut self, bytes: &[u8]) -> Option<Vec<u8>> {
-        without_allocating(|| self.pd.handle_bytes(self.now, bytes));
+        without_allocating(|| self.pd.handle_bytes(self.now, bytes, false));
         self.take_events();
         self.run_until(self.now + Duration::on_wire(4, self.pd.line_settings().baud))
     }

@@ -72,7 +72,7 @@ impl<P: Payload> Cp<P> {
     pub fn refuse_proposed_baud(&mut self) {
         self.outlet.reader = self.current;
         if let Some(reader) = &mut self.readers[self.current] {
-            self.outlet.log(Note::error("the port cannot run at the speed that COMSET asks for"));
+            self.outlet.log(Note::SPEED_REFUSED);
             reader.give_up(&mut self.outlet, Failure::Unchanged);
         }
         self.leave_line();
@@ -148,7 +148,9 @@ impl<P: Payload> Cp<P> {
     /// A reply that has begun in time is heard out.
     #[inline]
     fn reply_ends_by(&self, due_at: Instant) -> Instant {
-        self.line.expires_at().map_or(due_at, |at| at.clamp(due_at, due_at + self.longest_frame_time()))
+        self.line
+            .expires_at()
+            .map_or(due_at, |at| at.clamp(due_at, due_at + self.longest_frame_time()))
     }
 
     /// Takes one step that time allows. False if there is none.
@@ -335,7 +337,8 @@ impl<P: Payload> Cp<P> {
         reader.counters.frames_received += 1;
         reader.counters.check_errors += 1;
         // That was the reply, so only its tail is left to wait for, if its length was hit.
-        let is_reply = header.is_reply && (reader.expects(header.address) || begins_as_usual(bytes));
+        let is_reply =
+            header.is_reply && (reader.expects(header.address) || begins_as_usual(bytes));
         if is_awaiting && is_reply {
             self.line_free_at = self.outlet.now + self.line.short_reply_time();
             self.end_attempt(Attempt::Damaged, true);

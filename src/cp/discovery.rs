@@ -183,6 +183,11 @@ impl Discovery {
         self.noise
     }
 
+    /// Whether a probe has gone out, and the next is not under way.
+    pub fn awaits_reply(&self) -> bool {
+        self.quiet_at > Instant::ZERO && self.probe.is_empty()
+    }
+
     pub fn handle_bytes(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
             bytes = &bytes[self.deframer.push(bytes)..];

@@ -100,7 +100,8 @@ impl Schedule {
 
     fn pick_visit<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
         let (index, steps) = next_due(readers, &mut self.next_visit, |reader| {
-!reader.is_probed() && reader.due_at() <= now})?;
+            !reader.is_probed() && reader.due_at() <= now
+        })?;
         self.steps_since_probe += steps;
         self.visits_since_probe += 1;
         Some(index)
@@ -108,9 +109,8 @@ impl Schedule {
 
     fn pick_probe<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
         (self.steps_since_probe, self.visits_since_probe) = (0, 0);
-        let is_due = |reader: &Reader<P>| {
-            reader.is_probed() && due_at(reader, self.probes_resume_at) <= now
-        };
+        let is_due =
+            |reader: &Reader<P>| reader.is_probed() && due_at(reader, self.probes_resume_at) <= now;
         next_due(readers, &mut self.next_probe, is_due).map(|(index, _)| index)
     }
 

@@ -38,6 +38,8 @@ const fn log_text(text: &'static str) -> &'static str {
 
 impl Note {
     pub const SEND_FAILED: Self = Self::error("the channel's send failed; trying on");
+    pub const SPEED_REFUSED: Self =
+        Self::error("the port cannot run at the speed that COMSET asks for");
 
     #[inline(always)]
     pub const fn error(text: &'static str) -> Self {

@@ -21,7 +21,7 @@ fn long(start: &str, len: usize) -> Vec<u8> {
 
 fn with_buffers(setup: Setup) -> Bus {
     let mut bus = setup.online();
-    bus.link_mut(0).lend_buffer(buffer(4_096)).unwrap();
+    bus.cp().lend_buffer(0, buffer(4_096)).unwrap();
     bus.pd(0).lend_buffer(buffer(4_096)).unwrap();
     bus
 }
@@ -157,7 +157,7 @@ fn a_reply_past_the_buffer_fails_at_both_ends() {
         [(long("80", 300), 0), (long("80", 3_000), 2_999), (vendor_message(0x90, 2_000), 1_900)]
     {
         let mut bus = legacy.online();
-        bus.link_mut(0).lend_buffer(buffer(room)).unwrap();
+        bus.cp().lend_buffer(0, buffer(room)).unwrap();
         assert_eq!(bus.event(0, &event), Err(Failure::Cancelled));
         assert_eq!(bus.event(0, CARD), Ok(()));
         assert_eq!(bus.panel.heard(), [CARD]);

@@ -97,7 +97,7 @@ fn transfer(panel: &mut Panel, size: u32, style: Style) -> Result<Ending> {
             // It fails only if the transfer has just ended, and then the completion is on its way.
             let _ = panel.first_reader()?.cancel(TransferKind::File);
         }
-        match panel.turn()? {
+        match panel.turn() {
             Some(News::Completed(outcome)) => return Ok(Ending { sent, verdict, outcome }),
             Some(News::Reply { reader, code, data, .. }) => {
                 bar.suspend(|| panel.print_report(reader, code, &data))?

@@ -47,7 +47,7 @@ impl Args {
         let give_up_at = system::now() + self.bus.timeout;
         let mut was_online = false;
         while running() && (was_online || system::now() < give_up_at) {
-            match panel.turn()? {
+            match panel.turn() {
                 Some(News::Reply { reader, code, data, .. }) => {
                     panel.print_report(reader, code, &data)?
                 }

@@ -139,7 +139,7 @@ impl Port {
         Err(Failure::new(Exit::Usage, "this system has no pseudo-terminals").hint("use --listen"))
     }
 
-    pub fn transport(&mut self) -> &mut dyn Transport {
+    pub fn transport(&mut self) -> &mut (dyn Transport + 'static) {
         match &mut self.kind {
             Kind::Serial(serial) => serial,
             Kind::Tcp(tcp) => tcp,

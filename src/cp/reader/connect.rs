@@ -163,7 +163,9 @@ impl<P: Payload> Reader<P> {
         let (soon, seldom) = WAKING_INTERVALS;
         let interval = match self.keys.allows_plaintext(policy) {
             false if self.was_ever_heard() => return false,
-            true if contact.needs_waking || !(self.keys.has_key() || contact.was_identified) => soon,
+            true if contact.needs_waking || !(self.keys.has_key() || contact.was_identified) => {
+                soon
+            }
             _ => seldom,
         };
         matches!(self.stage, Stage::Identify) && now >= contact.last_waking_at + interval
@@ -385,7 +387,8 @@ impl<P: Payload> Reader<P> {
     /// own. BUSY and the NAK for a damaged frame need no key, so they must not keep a session up:
     /// the reader may have been cut off.
     pub(super) fn exchange_has_lapsed(&self, now: Instant) -> bool {
-        let Some(since) = self.contact.asked_since.filter(|_| self.contact.is_up || self.session.is_some())
+        let Some(since) =
+            self.contact.asked_since.filter(|_| self.contact.is_up || self.session.is_some())
         else {
             return false;
         };

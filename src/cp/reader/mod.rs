@@ -16,8 +16,8 @@ mod turn;
 use alloc::vec::Vec;
 
 use self::connect::{Contact, Stage};
-use self::exchange::Exchange;
 pub use self::exchange::Attempt;
+use self::exchange::Exchange;
 use self::keys::KeyRing;
 pub use self::keys::check_key_policy;
 use self::relocate::Relocation;

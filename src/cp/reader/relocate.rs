@@ -55,7 +55,8 @@ impl<P: Payload> Reader<P> {
     /// The new speed that a COMSET about to go out for the first time asks for.
     #[inline]
     pub(in crate::cp) fn proposed_baud(&self) -> Option<u32> {
-        let exchange = self.exchange.as_ref().filter(|exchange| exchange.code == command::COMSET)?;
+        let exchange =
+            self.exchange.as_ref().filter(|exchange| exchange.code == command::COMSET)?;
         let requested = self.requested_line(exchange.payload.as_ref()?)?;
         Some(requested.baud).filter(|baud| !exchange.was_repeated && *baud != self.line.baud)
     }

@@ -1,14 +1,15 @@
 //! A reader's application: it drives [`Pd`] and records what it is told.
 
-use doorbus::link::{Notice, OwnedMessage, Settings, TransferOutcome};
-use doorbus::pd::{Answer, Config, Event, Pd};
+use doorbus::engine::{Application, Data, PdApplication, PdEngine, Shared};
+use doorbus::link::{Notice, Outcome, OwnedMessage, Settings, TransferOutcome};
+use doorbus::pd::{Answer, Config, Pd};
 use doorbus::secure::Key;
-use doorbus::wire::codes::{command, nak};
+use doorbus::wire::codes::command;
 use doorbus::wire::records::LineSettings;
 use doorbus::wire::{Capabilities, Identity, Message};
 
 use super::faults::Medium;
-use super::port::Port;
+use super::port::{Driver, Port};
 use super::{Completion, Delivery, Instant, Node, Randomness, Tick, message};
 
 /// What the application does with a command. Messages are a code and its DATA.
@@ -50,6 +51,7 @@ pub struct Device {
     pub files_opened: usize,
     pub files_closed: usize,
     index: usize,
+    engine: Option<Box<PdEngine>>,
 }
 
 impl Device {
@@ -74,6 +76,7 @@ impl Device {
             files_opened: 0,
             files_closed: 0,
             index,
+            engine: None,
         }
     }
 
@@ -111,68 +114,15 @@ impl Device {
     }
 
     pub(super) fn tick(&mut self, medium: &mut Medium) {
-        let (now, bytes) = (medium.now, self.port.read(medium));
-        let mut unread = &bytes[..];
-        // What finds no room behind a reply that is stuck is lost, as in a UART.
-        while !unread.is_empty() && self.running().room() > 0 {
-            unread = &unread[self.running().handle_bytes(now, unread)..];
-            self.take_events(medium);
-        }
-        self.running().handle_timeout(now);
-        self.take_events(medium);
-        let pd = self.pd.as_mut().expect("the reader has power");
-        if let Some(transmit) = pd.poll_transmit(now) {
-            let taken = self.port.write(medium, transmit.bytes, transmit.begins_frame);
-            pd.handle_sent(now, taken);
-            self.take_events(medium);
-        }
-        let pd = self.pd.as_mut().expect("the reader has power");
-        self.port.sleep(now, || pd.poll_timeout());
+        let mut port = std::mem::replace(&mut self.port, Port::new(Node::Panel, 1, Tick::Deadline));
+        let mut engine = self.engine.take().unwrap_or_default();
+        engine.refresh(&mut Running { device: self, driver: Driver::new(&mut port, medium) });
+        port.sleep(medium.now, || self.running().poll_timeout());
+        (self.port, self.engine) = (port, Some(engine));
     }
 
     pub(super) fn running(&mut self) -> &mut Pd<OwnedMessage> {
         self.pd.as_mut().expect("the reader has power")
-    }
-
-    fn take_events(&mut self, medium: &mut Medium) {
-        let (at, reader) = (medium.now, self.index);
-        let verdict = |yes: bool| if yes { Answer::Accept } else { Answer::Refuse(nak::RECORD) };
-        while let Some(event) = self.pd.as_mut().and_then(Pd::poll_event) {
-            match event {
-                Event::Command { code, data } => {
-                    let command = Delivery { at, reader, code, data: data.to_vec() };
-                    self.answer_command(medium, command);
-                }
-                Event::OpenFile { size, .. } => {
-                    let opens = (self.takes_file)(size);
-                    self.files_opened += usize::from(opens);
-                    self.file.clear();
-                    self.running().answer(verdict(opens));
-                }
-                Event::WriteFile { offset, data } => {
-                    let (start, end) = (offset as usize, offset as usize + data.len());
-                    assert!(start <= self.file.len(), "a write left a gap in the file");
-                    self.file.resize(self.file.len().max(end), 0);
-                    self.file[start..end].copy_from_slice(data);
-                    let answer = verdict((self.takes_file)(offset));
-                    self.running().answer(answer);
-                }
-                Event::FinishFile => {
-                    let answer = (self.on_finish)();
-                    self.running().answer(answer);
-                }
-                Event::CloseFile => self.files_closed += 1,
-                Event::Completed { payload, outcome } => {
-                    self.completions.push(Completion { at, reader, tag: payload.tag, outcome });
-                }
-                Event::Notice(notice) => {
-                    if let Notice::Line(line) = notice {
-                        (self.line, self.port.baud) = (line, line.baud);
-                    }
-                    self.notices.push((at, notice));
-                }
-            }
-        }
     }
 
     fn answer_command(&mut self, medium: &mut Medium, command: Delivery) {
@@ -196,5 +146,71 @@ impl Device {
             Reaction::Busy => Answer::Busy,
             Reaction::Refuse(reason) => Answer::Refuse(*reason),
         });
+    }
+}
+
+struct Running<'a> {
+    device: &'a mut Device,
+    driver: Driver<'a>,
+}
+
+impl Shared<Pd<OwnedMessage>> for Running<'_> {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Pd<OwnedMessage>) -> R) -> Option<R> {
+        Some(work(self.device.running()))
+    }
+}
+
+impl<'a> Application<Pd<OwnedMessage>> for Running<'a> {
+    type Channel = Driver<'a>;
+
+    fn now(&mut self) -> Instant {
+        self.driver.medium.now
+    }
+
+    fn channel(&mut self) -> &mut Driver<'a> {
+        &mut self.driver
+    }
+}
+
+impl PdApplication<OwnedMessage> for Running<'_> {
+    fn handle_command(&mut self, code: u8, data: Data<'_>) {
+        let (at, reader, data) = (self.now(), self.device.index, super::bytes_of(data));
+        self.device.answer_command(self.driver.medium, Delivery { at, reader, code, data });
+    }
+
+    fn handle_completion(&mut self, payload: OwnedMessage, outcome: Outcome) {
+        let (at, reader) = (self.now(), self.device.index);
+        self.device.completions.push(Completion { at, reader, tag: payload.tag, outcome });
+    }
+
+    fn handle_notice(&mut self, notice: Notice) {
+        if let Notice::Line(line) = notice {
+            self.device.line = line;
+        }
+        self.device.notices.push((self.driver.medium.now, notice));
+    }
+
+    fn open_file(&mut self, _: u8, size: u32) -> bool {
+        let opens = (self.device.takes_file)(size);
+        self.device.files_opened += usize::from(opens);
+        self.device.file.clear();
+        opens
+    }
+
+    fn write_file(&mut self, offset: u32, data: &[u8]) -> bool {
+        let file = &mut self.device.file;
+        let (start, end) = (offset as usize, offset as usize + data.len());
+        assert!(start <= file.len(), "a write left a gap in the file");
+        file.resize(file.len().max(end), 0);
+        file[start..end].copy_from_slice(data);
+        (self.device.takes_file)(offset)
+    }
+
+    fn finish_file(&mut self) -> Answer<'static> {
+        (self.device.on_finish)()
+    }
+
+    fn close_file(&mut self) {
+        self.device.files_closed += 1;
     }
 }

@@ -58,3 +58,11 @@ pub struct Completion {
     pub tag: u64,
     pub outcome: Outcome,
 }
+
+fn bytes_of(data: doorbus::engine::Data<'_>) -> Vec<u8> {
+    match data {
+        doorbus::engine::Data::Copied(bytes) => bytes.to_vec(),
+        // SAFETY: the tests leak the buffers that they lend, and the core is not running.
+        doorbus::engine::Data::Lent(bytes) => unsafe { &*bytes }.to_vec(),
+    }
+}

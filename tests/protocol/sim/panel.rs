@@ -1,12 +1,13 @@
 //! A panel's application: it drives [`Cp`] and records what it is told.
 
-use doorbus::cp::{Cp, Event, ReaderConfig};
-use doorbus::link::{Notice, OwnedMessage};
+use doorbus::cp::{Cp, ReaderConfig};
+use doorbus::engine::{Application, Buffer, CpApplication, Data, Shared, refresh_cp};
+use doorbus::link::{Notice, Outcome, OwnedMessage};
 use doorbus::secure::Key;
 use doorbus::wire::codes::command;
 
 use super::faults::Medium;
-use super::port::Port;
+use super::port::{Driver, Port};
 use super::{Completion, Delivery, Instant, Node, Randomness, Tick};
 
 /// Gives the file's bytes at an offset: none if they are not ready, `None` on an error.
@@ -25,6 +26,7 @@ pub struct Panel {
     pub notices: Vec<(Instant, usize, Notice)>,
     pub files_closed: usize,
     pub removed: Vec<usize>,
+    buffer: Option<Box<Buffer>>,
 }
 
 impl Panel {
@@ -40,6 +42,7 @@ impl Panel {
             notices: Vec::new(),
             files_closed: 0,
             removed: Vec::new(),
+            buffer: None,
         }
     }
 
@@ -56,11 +59,11 @@ impl Panel {
 
     pub(super) fn power_on(&mut self, medium: &mut Medium) {
         let mut cp = Cp::new(self.randomness.source(&mut medium.rng));
-        cp.set_follows_baud(true);
         for config in &self.configs {
             cp.add_reader(medium.now, config.clone()).expect("a valid reader");
         }
         self.cp = Some(cp);
+        self.port.baud = self.configs.first().map_or(self.port.baud, |config| config.line.baud);
         self.port.power_on(medium);
     }
 
@@ -73,54 +76,76 @@ impl Panel {
     }
 
     pub(super) fn tick(&mut self, medium: &mut Medium) {
-        let (now, bytes) = (medium.now, self.port.read(medium));
-        let mut unread = &bytes[..];
-        while !unread.is_empty() {
-            let taken = self.running().handle_bytes(now, unread);
-            assert!(taken > 0, "the panel takes no more bytes");
-            unread = &unread[taken..];
-            self.take_events(now);
-        }
-        self.running().handle_timeout(now);
-        self.take_events(now);
-        let cp = self.cp.as_mut().expect("the panel has power");
-        if let Some(transmit) = cp.poll_transmit(now) {
-            self.port.baud = transmit.baud;
-            let taken = self.port.write(medium, transmit.bytes, transmit.begins_frame);
-            cp.handle_sent(now, taken);
-        }
-        self.port.sleep(now, || cp.poll_timeout());
+        let mut port = std::mem::replace(&mut self.port, Port::new(Node::Panel, 1, Tick::Deadline));
+        let mut buffer = self.buffer.take().unwrap_or_default();
+        refresh_cp(
+            &mut Running { panel: self, driver: Driver::new(&mut port, medium) },
+            &mut buffer,
+        );
+        port.sleep(medium.now, || self.running().poll_timeout());
+        (self.port, self.buffer) = (port, Some(buffer));
     }
 
     pub(super) fn running(&mut self) -> &mut Cp<OwnedMessage> {
         self.cp.as_mut().expect("the panel has power")
     }
+}
 
-    fn take_events(&mut self, at: Instant) {
-        let cp = self.cp.as_mut().expect("the panel has power");
-        while let Some(event) = cp.poll_event() {
-            match event {
-                Event::Reply { reader, code, data, .. } => {
-                    self.replies.push(Delivery { at, reader, code, data: data.to_vec() });
-                }
-                Event::Completed { reader, payload, outcome } => {
-                    if let (command::KEYSET, Ok(())) = (payload.code, outcome) {
-                        self.configs[reader].key = Key::usable(&payload.data[2..]);
-                    }
-                    self.completions.push(Completion { at, reader, tag: payload.tag, outcome });
-                }
-                Event::Notice { reader, notice } => {
-                    if let Notice::Line(line) = notice {
-                        self.configs[reader].line = line;
-                    }
-                    self.notices.push((at, reader, notice));
-                }
-                Event::ReadFile { offset, len, .. } => {
-                    cp.handle_file_data((self.file)(offset as usize, len).as_deref());
-                }
-                Event::CloseFile { .. } => self.files_closed += 1,
-                Event::Removed { reader } => self.removed.push(reader),
-            }
+struct Running<'a> {
+    panel: &'a mut Panel,
+    driver: Driver<'a>,
+}
+
+impl Shared<Cp<OwnedMessage>> for Running<'_> {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Cp<OwnedMessage>) -> R) -> Option<R> {
+        Some(work(self.panel.running()))
+    }
+}
+
+impl<'a> Application<Cp<OwnedMessage>> for Running<'a> {
+    type Channel = Driver<'a>;
+
+    fn now(&mut self) -> Instant {
+        self.driver.medium.now
+    }
+
+    fn channel(&mut self) -> &mut Driver<'a> {
+        &mut self.driver
+    }
+}
+
+impl CpApplication<OwnedMessage> for Running<'_> {
+    fn handle_reply(&mut self, reader: usize, code: u8, data: Data<'_>, _: bool) {
+        let at = self.now();
+        self.panel.replies.push(Delivery { at, reader, code, data: super::bytes_of(data) });
+    }
+
+    fn handle_completion(&mut self, reader: usize, payload: OwnedMessage, outcome: Outcome) {
+        if let (command::KEYSET, Ok(())) = (payload.code, outcome) {
+            self.panel.configs[reader].key = Key::usable(&payload.data[2..]);
         }
+        let at = self.now();
+        self.panel.completions.push(Completion { at, reader, tag: payload.tag, outcome });
+    }
+
+    fn handle_notice(&mut self, reader: usize, notice: Notice) {
+        if let Notice::Line(line) = notice {
+            self.panel.configs[reader].line = line;
+        }
+        self.panel.notices.push((self.driver.medium.now, reader, notice));
+    }
+
+    fn read_file(&mut self, _: usize, offset: u32, buffer: &mut [u8]) -> Option<usize> {
+        let bytes = (self.panel.file)(offset as usize, buffer.len())?;
+        buffer.iter_mut().zip(&bytes).for_each(|(to, from)| *to = *from);
+        Some(bytes.len())
+    }
+
+    fn close_file(&mut self, _: usize) {
+        self.panel.files_closed += 1;
+    }
+
+    fn handle_removal(&mut self, reader: usize) {
+        self.panel.removed.push(reader);
     }
 }

@@ -1,5 +1,9 @@
 //! One node's UART and driver, and when the node runs.
 
+use std::collections::VecDeque;
+
+use doorbus::engine::{Channel, Fault};
+
 use super::faults::Medium;
 use super::{Duration, Instant, Node, ms};
 
@@ -21,9 +25,12 @@ pub struct Port {
     pub latency: Duration,
     /// The driver takes nothing.
     pub is_jammed: bool,
+    /// The fastest that the UART runs.
+    pub fastest: u32,
     pub wake_at: Instant,
     /// How far the line has been read.
     pub(super) position: usize,
+    unread: VecDeque<u8>,
     /// What the faults left of the frame being sent, and is not yet on the line.
     outgoing: Vec<u8>,
     /// The rest of the frame as its sender made it.
@@ -40,7 +47,9 @@ impl Port {
             tick,
             latency: Duration::ZERO,
             is_jammed: false,
+            fastest: u32::MAX,
             wake_at: Instant::NEVER,
+            unread: VecDeque::new(),
             position: 0,
             outgoing: Vec::new(),
             owed: Vec::new(),
@@ -50,7 +59,7 @@ impl Port {
     }
 
     pub(super) fn power_on(&mut self, medium: &mut Medium) {
-        self.position = medium.line.position(medium.now);
+        (self.position, self.unread) = (medium.line.position(medium.now), VecDeque::new());
         self.wake_at = medium.now + medium.up_to(ms(1));
     }
 
@@ -77,7 +86,7 @@ impl Port {
                 let deadline = deadline();
                 self.spins = if deadline <= now { self.spins + 1 } else { 0 };
                 assert!(self.spins < SPIN_LIMIT, "{:?} keeps asking to run at once", self.node);
-                deadline.clamp(now + Duration::from_micros(1), now + ms(3_600_000))
+                deadline.clamp(now + Duration::from_micros(1), now + ms(1_000))
             }
         };
     }
@@ -116,5 +125,56 @@ impl Port {
         self.free_at = medium.line.put(&mut medium.rng, sender, start, part);
         self.outgoing.drain(..count);
         taken
+    }
+}
+
+/// A port on the line, for the length of a refresh. Like a ready channel it never waits.
+pub struct Driver<'a> {
+    pub port: &'a mut Port,
+    pub medium: &'a mut Medium,
+    begins_frame: bool,
+    is_full: bool,
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(port: &'a mut Port, medium: &'a mut Medium) -> Self {
+        let arrived = port.read(medium);
+        port.unread.extend(arrived);
+        Self { port, medium, begins_frame: false, is_full: false }
+    }
+}
+
+impl Channel for Driver<'_> {
+    fn recv(&mut self, buffer: &mut [u8]) -> Result<usize, Fault> {
+        self.port.unread.make_contiguous();
+        std::io::Read::read(&mut self.port.unread, buffer).or(Err(Fault))
+    }
+
+    fn send(&mut self, bytes: &mut [u8]) -> Result<usize, Fault> {
+        if std::mem::replace(&mut self.is_full, true) {
+            return Ok(0);
+        }
+        Ok(self.port.write(self.medium, bytes, self.begins_frame))
+    }
+
+    fn flush(&mut self) {
+        self.begins_frame = true;
+    }
+
+    fn may_wait(&self) -> bool {
+        false
+    }
+
+    fn follows_baud(&self) -> bool {
+        true
+    }
+
+    fn supports_baud(&mut self, baud: u32) -> bool {
+        baud <= self.port.fastest
+    }
+
+    fn set_baud(&mut self, baud: u32) -> bool {
+        self.port.baud = baud;
+        true
     }
 }

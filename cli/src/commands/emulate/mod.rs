@@ -1,3 +1,4 @@
+mod multidrop;
 mod reader;
 mod script;
 
@@ -11,8 +12,8 @@ use self::reader::Reader;
 use self::script::Script;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::Style;
-use crate::port::{self, Port, ServeArgs};
-use crate::system::{self, Lifetime};
+use crate::port::{self, ServeArgs};
+use crate::system::Lifetime;
 use crate::{keyfile, values};
 
 /// Be one or more readers, to test a panel
@@ -70,16 +71,22 @@ impl Args {
         port::announce(style, &port.name)?;
 
         let (mut script, mut buffer) = (Script::from_stdin(), [0; 256]);
+        // One frame at a time: a reply that the port took only part of goes on first.
+        let mut sender = None;
         while running() {
             script.play(&mut readers);
-            let now = system::now();
             let bytes = port.receive(&mut buffer);
             let line_baud = port.peer_baud().filter(|_| self.baud.is_some());
-            for reader in &mut readers {
-                let hears = line_baud.is_none_or(|baud| baud == reader.pd.line_settings().baud);
-                reader.tick(now, if hears { bytes } else { &[] }, port)?;
+            for (index, reader) in readers.iter_mut().enumerate() {
+                if line_baud.is_none_or(|baud| baud == reader.pd.line_settings().baud) {
+                    reader.inbox.extend(bytes);
+                }
+                let may_send = sender.is_none_or(|sender| sender == index);
+                reader.refresh(port, may_send)?;
+                if may_send {
+                    sender = reader.pd.has_frame().then_some(index);
+                }
             }
-            transmit(&mut readers, port)?;
             port.wait(
                 readers
                     .iter_mut()
@@ -101,23 +108,4 @@ impl Args {
         };
         Reader::new(line, key, security, style)
     }
-}
-
-/// One frame at a time: a reply that the port took only part of goes on first.
-fn transmit(readers: &mut [Reader], port: &mut Port) -> Result {
-    let now = system::now();
-    let is_midway =
-        |reader: &mut Reader| reader.pd.poll_transmit(now).is_some_and(|rest| !rest.begins_frame);
-    let first = readers.iter_mut().position(is_midway).unwrap_or(0);
-    let (before, after) = readers.split_at_mut(first);
-    for reader in after.iter_mut().chain(before) {
-        let Some(transmit) = reader.pd.poll_transmit(now) else { continue };
-        let (length, count) = (transmit.bytes.len(), port.send(transmit.bytes));
-        reader.pd.handle_sent(now, count);
-        reader.handle_events(port)?;
-        if count < length {
-            break;
-        }
-    }
-    Ok(())
 }

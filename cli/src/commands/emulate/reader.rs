@@ -1,8 +1,13 @@
 //! One emulated reader: the library's PD, and a device for it to stand in front of.
 
+use std::collections::VecDeque;
+
+use doorbus::engine::{Application, Data, PdApplication, PdEngine, Shared};
 use doorbus::entropy::SystemEntropy;
-use doorbus::link::{Notice, OwnedMessage, Security, Settings, TransferOutcome, TransferStage};
-use doorbus::pd::{Answer, Config, Event, Pd};
+use doorbus::link::{
+    Notice, Outcome, OwnedMessage, Security, Settings, TransferOutcome, TransferStage,
+};
+use doorbus::pd::{Answer, Config, Pd};
 use doorbus::secure::Key;
 use doorbus::time::{Duration, Instant};
 use doorbus::wire::codes::{capability, nak};
@@ -10,6 +15,7 @@ use doorbus::wire::identity::Capability;
 use doorbus::wire::records::{LineSettings, Output, StatusKind};
 use doorbus::wire::{Capabilities, Command, Identity, Reply};
 
+use super::multidrop::Multidrop;
 use crate::failure::Result;
 use crate::output::{Fields, Style, Tone};
 use crate::port::Port;
@@ -31,6 +37,9 @@ const VENDOR: [u8; 3] = [0x02, 0xD0, 0x0B];
 
 pub struct Reader {
     pub pd: Pd<OwnedMessage>,
+    engine: PdEngine,
+    /// What it has heard on the line and not yet read.
+    pub inbox: VecDeque<u8>,
     pub device: Device,
     /// A panel has had a link that can carry cards.
     pub was_ready: bool,
@@ -78,80 +87,131 @@ impl Reader {
             settings: Settings { security, ..Settings::STRICT },
         };
         let pd = Pd::new(system::now(), config, Box::new(SystemEntropy)).map_err(panel::refused)?;
-        Ok(Self { pd, device: Device::default(), was_ready: false, waiting: 0, style })
+        let (engine, inbox) = Default::default();
+        Ok(Self {
+            pd,
+            engine,
+            inbox,
+            device: Device::default(),
+            was_ready: false,
+            waiting: 0,
+            style,
+        })
     }
 
-    /// `bytes` is what a read after `now` gave.
-    pub fn tick(&mut self, now: Instant, bytes: &[u8], port: &mut Port) -> Result {
-        if bytes.is_empty() {
-            self.pd.handle_timeout(now);
-        } else {
-            self.pd.handle_bytes(system::now(), bytes);
-        }
-        self.handle_events(port)?;
+    pub fn refresh(&mut self, port: &mut Port, may_send: bool) -> Result {
+        let Self { pd, engine, inbox, device, waiting, style, .. } = self;
+        let channel = Multidrop { inbox, port: port.transport(), may_send };
+        let mut running = Running { pd, channel, device, waiting, style: *style, result: Ok(()) };
+        engine.refresh(&mut running);
+        running.result?;
         let is_trusted = self.pd.is_secure() || !self.pd.settings().security.require_secure;
         self.was_ready |= self.pd.is_online() && is_trusted;
         Ok(())
     }
+}
 
-    pub fn handle_events(&mut self, port: &mut Port) -> Result {
-        loop {
-            let (style, address) = (self.style, self.pd.line_settings().address);
-            let say = |name: &str, tone: Tone, fill: &dyn Fn(&mut Fields<'_>)| {
-                style.event(name, tone, |fields| fill(fields.number("address", address)))
-            };
-            match self.pd.poll_event() {
-                None => return Ok(()),
-                Some(Event::Command { code, data }) => {
-                    let command =
-                        Command::parse(code, data).unwrap_or(Command::Unknown { code, data });
-                    say("command", Tone::Plain, &|fields| {
-                        describe::command(
-                            fields.word("name", describe::name(false, code)),
-                            &command,
-                        );
-                    })?;
-                    let mut states = Vec::new();
-                    let answer = self.device.obey(&command, &mut states);
-                    self.pd.answer(answer);
-                }
-                Some(Event::OpenFile { .. }) => {
-                    (self.device.file_check, self.device.file_offset) =
-                        (Some(describe::FILE_CHECK.digest()), 0);
-                    self.pd.answer(Answer::Accept);
-                }
-                Some(Event::WriteFile { offset, data }) => {
-                    self.device.write_file(offset, data);
-                    self.pd.answer(Answer::Accept);
-                }
-                Some(Event::FinishFile) => self.pd.answer(Answer::Accept),
-                Some(Event::CloseFile) => {}
-                Some(Event::Completed { payload, outcome }) => {
-                    self.waiting -= 1;
-                    let (name, tone) = if outcome.is_ok() {
-                        ("delivered", Tone::Good)
-                    } else {
-                        ("dropped", Tone::Bad)
-                    };
-                    say(name, tone, &|fields| {
-                        fields
-                            .number("line", payload.tag)
-                            .word("name", describe::name(true, payload.code));
-                        outcome
-                            .err()
-                            .into_iter()
-                            .for_each(|why| _ = fields.text("reason", why.text()));
-                    })?;
-                }
-                Some(Event::Notice(Notice::Log(note))) => panel::log(address, note),
-                Some(Event::Notice(Notice::Line(line))) => port.set_baud(line.baud)?,
-                Some(Event::Notice(notice)) => self.device.announce(notice, &say)?,
-            }
-        }
+/// A reader for the length of a refresh.
+struct Running<'a> {
+    pd: &'a mut Pd<OwnedMessage>,
+    channel: Multidrop<'a>,
+    device: &'a mut Device,
+    waiting: &'a mut usize,
+    style: Style,
+    /// A failure to print ends the refresh.
+    result: Result,
+}
+
+impl Running<'_> {
+    fn say(&mut self, name: &str, tone: Tone, fill: impl FnOnce(&mut Fields<'_>)) {
+        let address = self.pd.line_settings().address;
+        self.result =
+            self.style.event(name, tone, |fields| fill(fields.number("address", address)));
     }
 }
 
-type Say<'a> = &'a dyn Fn(&str, Tone, &dyn Fn(&mut Fields<'_>)) -> Result;
+impl Shared<Pd<OwnedMessage>> for Running<'_> {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Pd<OwnedMessage>) -> R) -> Option<R> {
+        self.result.is_ok().then(|| work(self.pd))
+    }
+}
+
+impl<'a> Application<Pd<OwnedMessage>> for Running<'a> {
+    type Channel = Multidrop<'a>;
+
+    fn now(&mut self) -> Instant {
+        system::now()
+    }
+
+    fn channel(&mut self) -> &mut Self::Channel {
+        &mut self.channel
+    }
+}
+
+impl PdApplication<OwnedMessage> for Running<'_> {
+    fn handle_command(&mut self, code: u8, data: Data<'_>) {
+        // No buffer is lent.
+        let Data::Copied(data) = data else { return self.pd.answer(Answer::Refuse(nak::LENGTH)) };
+        let command = Command::parse(code, data).unwrap_or(Command::Unknown { code, data });
+        self.say("command", Tone::Plain, |fields| {
+            describe::command(fields.word("name", describe::name(false, code)), &command);
+        });
+        self.pd.answer(self.device.obey(&command, &mut Vec::new()));
+    }
+
+    fn handle_completion(&mut self, payload: OwnedMessage, outcome: Outcome) {
+        *self.waiting -= 1;
+        let (name, tone) =
+            if outcome.is_ok() { ("delivered", Tone::Good) } else { ("dropped", Tone::Bad) };
+        self.say(name, tone, |fields| {
+            fields.number("line", payload.tag).word("name", describe::name(true, payload.code));
+            outcome.err().into_iter().for_each(|why| _ = fields.text("reason", why.text()));
+        });
+    }
+
+    fn handle_notice(&mut self, notice: Notice) {
+        match notice {
+            Notice::Log(note) => panel::log(self.pd.line_settings().address, note),
+            Notice::Online(true) => self.say("online", Tone::Good, |_| {}),
+            Notice::Online(false) => self.say("offline", Tone::Bad, |_| {}),
+            Notice::Session { active: true, default_key } => {
+                let (key, tone) =
+                    if default_key { ("default", Tone::Warning) } else { ("own", Tone::Good) };
+                self.say("session", tone, |fields| _ = fields.word("key", key));
+            }
+            Notice::Transfer(transfer, TransferStage::Done(outcome)) => {
+                let check = self.device.file_check.take().map_or(0, crc::Digest::<u32>::finalize);
+                let bytes = self.device.file_offset;
+                self.say("file", Tone::Plain, |fields| {
+                    fields.number("file_type", transfer.object).number("bytes", bytes);
+                    fields
+                        .hex("crc32", &check.to_be_bytes())
+                        .flag("whole", outcome == TransferOutcome::Ok);
+                });
+            }
+            _ => {}
+        }
+    }
+
+    fn open_file(&mut self, _: u8, _: u32) -> bool {
+        (self.device.file_check, self.device.file_offset) =
+            (Some(describe::FILE_CHECK.digest()), 0);
+        true
+    }
+
+    /// A panel may send part of a fragment again.
+    fn write_file(&mut self, offset: u32, data: &[u8]) -> bool {
+        let Device { file_check, file_offset, .. } = self.device;
+        let fresh = data.get(file_offset.saturating_sub(offset) as usize..).unwrap_or_default();
+        file_check.iter_mut().for_each(|check| check.update(fresh));
+        *file_offset += fresh.len() as u32;
+        true
+    }
+
+    fn finish_file(&mut self) -> Answer<'static> {
+        Answer::Accept
+    }
+}
 
 impl Device {
     /// `states` is room for a status report.
@@ -181,36 +241,6 @@ impl Device {
             StatusKind::Inputs => self.inputs.to_vec(),
             StatusKind::Outputs => self.outputs.iter().map(|relay| relay.is_on().into()).collect(),
             StatusKind::Readers => Vec::new(),
-        }
-    }
-
-    /// A panel may send part of a fragment again.
-    fn write_file(&mut self, offset: u32, data: &[u8]) {
-        let fresh =
-            data.get(self.file_offset.saturating_sub(offset) as usize..).unwrap_or_default();
-        self.file_check.iter_mut().for_each(|check| check.update(fresh));
-        self.file_offset += fresh.len() as u32;
-    }
-
-    fn announce(&mut self, notice: Notice, say: Say<'_>) -> Result {
-        match notice {
-            Notice::Online(true) => say("online", Tone::Good, &|_| {}),
-            Notice::Online(false) => say("offline", Tone::Bad, &|_| {}),
-            Notice::Session { active: true, default_key } => {
-                let (key, tone) =
-                    if default_key { ("default", Tone::Warning) } else { ("own", Tone::Good) };
-                say("session", tone, &|fields| _ = fields.word("key", key))
-            }
-            Notice::Transfer(transfer, TransferStage::Done(outcome)) => {
-                let check = self.file_check.take().map_or(0, crc::Digest::<u32>::finalize);
-                say("file", Tone::Plain, &|fields| {
-                    fields.number("file_type", transfer.object).number("bytes", self.file_offset);
-                    fields
-                        .hex("crc32", &check.to_be_bytes())
-                        .flag("whole", outcome == TransferOutcome::Ok);
-                })
-            }
-            _ => Ok(()),
         }
     }
 }

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use doorbus::cp::discovery::{BAUD_RATES, Config, Discovery, Step};
+use doorbus::engine::step_discovery;
 use doorbus::secure::Key;
 use doorbus::time::{Duration, Instant};
 use doorbus::wire::Capabilities;
@@ -91,20 +92,17 @@ impl Args {
     fn search(&self, port: &mut Port, discovery: &mut Discovery) -> Result<Vec<LineSettings>> {
         let bar = output::progress_bar(1, "{wide_bar} {percent:>3}% {prefix} baud, {msg} found")
             .with_message("0");
-        let (mut found, mut buffer) = (Vec::new(), [0; 256]);
+        let mut found = Vec::new();
         while !system::stop_requested() && (found.is_empty() || !self.first) {
-            let now = system::now();
-            discovery.handle_bytes(port.receive(&mut buffer));
+            let step = step_discovery(discovery, port.transport(), system::now);
             port.check_alive()?;
-            match discovery.poll(now) {
+            match step.unwrap_or(Step::Done) {
                 Step::SetBaud(baud) => {
                     port.set_baud(baud)?;
                     bar.set_prefix(baud.to_string());
                 }
                 Step::Transmit => {
-                    let count = port.send(discovery.unsent());
-                    discovery.handle_sent(system::now(), count);
-                    if count == 0 {
+                    if !discovery.unsent().is_empty() {
                         port.wait(Instant::NEVER);
                     }
                     let (done, left) = discovery.progress();

@@ -128,7 +128,7 @@ impl Panel {
         let pd = self.slots.iter().position(Option::is_none).unwrap_or(self.slots.len());
         let Bus { core, indices, addressed, .. } = &mut self.buses[bus];
         let reader = core.add_reader(now, config.clone())?;
-        core.set_follows_baud(self.follows_speed || channel.follows_baud());
+        core.describe_channel(self.follows_speed || channel.follows_baud(), channel.delay());
         indices.resize(indices.len().max(reader + 1), 0);
         indices[reader] = pd;
         addressed.get_or_insert((pd, channel.clone()));
@@ -181,7 +181,7 @@ impl Panel {
     pub fn lend_buffer(&mut self, pd: c_int, buffer: Option<&'static mut [u8]>) -> Result<()> {
         let &Slot { bus, reader, .. } = self.slot(pd)?;
         Refusal::Busy.unless(self.buses[bus].reading_buffer_of != Some(reader))?;
-        Ok(self.reader_mut(pd)?.lend_buffer(buffer)?)
+        Ok(self.buses[bus].core.lend_buffer(reader, buffer)?)
     }
 
     pub fn submit(&mut self, now: Instant, pd: c_int, command: Command) -> Result<()> {

@@ -66,7 +66,10 @@ pub fn refresh(context: &Context, panel: &Lock<Panel>, scratch: &mut Scratch) {
             }),
             None => clock::now(),
         };
-        tick.run(parcel, true, |panel| panel.buses[bus].core.handle_timeout(silent_at));
+        tick.run(parcel, true, |panel| {
+            panel.buses[bus].core.handle_tick(silent_at);
+            panel.buses[bus].core.handle_timeout(silent_at)
+        });
         if is_last || context.is_closing() {
             return;
         }
@@ -134,7 +137,7 @@ impl Tick<'_> {
     fn send(&self, audience: &Audience, at: Instant, sent: Result<usize, usize>) {
         let (had_failed, capture_failed) = self.panel.with(|panel| {
             let bus = &mut panel.buses[self.bus];
-            bus.core.handle_sent(at, sent.unwrap_or_else(|before_error| before_error));
+            bus.core.handle_sent(at, sent.unwrap_or_else(|before_error| before_error), false);
             let had_failed = core::mem::replace(&mut bus.driver_has_failed, sent.is_err());
             (had_failed, panel.peer(audience.pd).is_ok_and(|peer| peer.tap.take_failure()))
         });
@@ -213,9 +216,6 @@ impl Panel {
 
     fn next_frame(&mut self, bus: usize, parcel: &mut Parcel) -> Option<(usize, Step)> {
         let bus = &mut self.buses[bus];
-        if !bus.core.has_frame() {
-            return None;
-        }
         let at = clock::now();
         let transmit = bus.core.poll_transmit(at)?;
         let pd = bus.indices[transmit.reader];

@@ -46,10 +46,13 @@ pub fn refresh(context: &Context, device: &Lock<Device>, scratch: &mut Scratch) 
     let silent_at = read_all(&mut tick.channel.clone(), input, room, |now, bytes| {
         tick.run(parcel, false, |device| {
             device.peer.tap.received(bytes);
-            device.core.handle_bytes(now, bytes);
+            device.core.handle_bytes(now, bytes, false);
         })
     });
-    tick.run(parcel, true, |device| device.core.handle_timeout(silent_at));
+    tick.run(parcel, true, |device| {
+        device.core.handle_silence(silent_at);
+        device.core.handle_tick(silent_at, Default::default())
+    });
 }
 
 impl Tick<'_> {
@@ -158,7 +161,7 @@ impl Tick<'_> {
 
     fn send(&self, audience: &Audience, at: Instant, sent: Result<usize, usize>) {
         let (had_failed, capture_failed) = self.device.with(|device| {
-            device.core.handle_sent(at, sent.unwrap_or_else(|before_error| before_error));
+            device.core.handle_sent(at, sent.unwrap_or_else(|before_error| before_error), false);
             let had_failed = core::mem::replace(&mut device.driver_has_failed, sent.is_err());
             (had_failed, device.peer.tap.take_failure())
         });
