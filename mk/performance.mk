@@ -40,3 +40,22 @@ bench-instructions: lib $(INSTRUCTIONS)
 	@awk '/^summary:/ { each = $$2 / 1000 - each } END { missed = each > $(INSTRUCTIONS_TARGET); \
 		printf "Instructions for a secure LED command and its ACK: %d (target $(INSTRUCTIONS_TARGET)%s)\n", \
 			each, missed ? ": MISSED" : ""; exit missed }' $(INSTRUCTIONS).1000 $(INSTRUCTIONS).2000
+
+# The differential sweep. `make bench-sweep SEED=17 SITES=1` runs site 17 alone, and with
+# `ONLY=panel SIM_LOG=1` it traces one arrangement: libosdp, panel, readers or both.
+SWEEP := target/bench/sweep
+FOUR_LIBRARIES := $(STAGE)/lib/libosdp.so.4 $(STAGE3)/lib/libosdp.so.3 $(LIBOSDP4_SO) $(LIBOSDP3_SO)
+CARDS ?= 200
+
+$(SWEEP): $(wildcard benches/sweep/*.[ch]) $(SIM_SOURCES) $(SIM_HEADERS) include/osdp.h include/v3/osdp.h
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -o $@
+
+BENCH_TARGETS += bench-sweep
+TEST_TARGETS += test-sweep
+
+.PHONY: bench-sweep test-sweep
+bench-sweep: SITES ?= 500
+test-sweep: SITES ?= 36
+bench-sweep test-sweep: lib lib3 $(SWEEP) $(LIBOSDP4_SO) $(LIBOSDP3_SO)
+	$(SWEEP) $(FOUR_LIBRARIES) $(SEED) $(SITES) $(CARDS) $(ONLY)

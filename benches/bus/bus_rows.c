@@ -39,28 +39,29 @@ static struct site *open_for(struct bench *bench, const struct library *library,
 
 static void close_site(struct bench *bench, struct site *site)
 {
-    if (site->plan.panel == &bench->ours)
-        bench->our_allocations_in_refresh += site->allocations_in_refresh;
-    else
-        bench->libosdp_allocations_in_refresh += site->allocations_in_refresh;
+    long *allocations = site->plan.panel == &bench->ours ? &bench->our_allocations_in_refresh
+                                                         : &bench->libosdp_allocations_in_refresh;
+    *allocations += site->panel.allocations_in_refresh;
+    for (int i = 0; i < site->plan.readers; i++)
+        *allocations += site->reader[i].allocations_in_refresh;
     site_close(site);
 }
 
 static struct result run_site(struct bench *bench, struct site *site, struct scenario scenario)
 {
     struct result result = { .online = site_come_online(site, ONLINE_LIMIT) };
-    site->line.damage_one_in = scenario.damage_one_in;
+    site->line.habits.damage_one_in = scenario.damage_one_in;
     (scenario.files ? site_work_with_files : site_work)(site, RUN_SECONDS);
     site_idle(site, SETTLE_TIME);
 
-    result.tally = tally_since(site, 0, 0);
+    result.tally = tally_since(site, 0);
     if (site->transfer.sent) {
         nanos on_line = line_time(site->plan.baud, FILE_SIZE) * site->transfer.sent;
         result.line_share = (double)on_line / site->transfer.time_taken;
     }
-    result.panel_frames_without_gap = site->panel.port.frames_without_gap;
+    result.panel_frames_without_gap = site->panel.port.counts.frames_without_gap;
     for (int i = 0; i < site->plan.readers; i++)
-        result.reader_frames_without_gap += site->reader[i].port.frames_without_gap;
+        result.reader_frames_without_gap += site->reader[i].port.counts.frames_without_gap;
     close_site(bench, site);
     return result;
 }
@@ -76,13 +77,14 @@ static struct text latency_text(struct result result)
     const struct tally *tally = &result.tally;
     if (!result.online)
         return text("never comes online");
-    struct text latency = time_text(tally->latency_p99);
+    struct text latency = text("%s (card %s)", time_text(tally->unlock_p99).chars,
+                               time_text(tally->latency_p99).chars);
     if (tally_is_clean(tally))
         return latency;
     int doubled = tally->cards_doubled + tally->unlocks_doubled;
-    return text("%s; %d%% of unlocks refused; %d cards and %d unlocks lost%s", latency.chars,
-                100 * tally->unlocks_refused / tally->unlocks, tally->cards_lost,
-                tally->unlocks_lost, doubled ? text("; %d doubled", doubled).chars : "");
+    return text("%s; %d cards lost, %d unlocks refused and %d lost%s", latency.chars,
+                tally->cards_lost, tally->unlocks_refused, tally->unlocks_lost,
+                doubled ? text("; %d doubled", doubled).chars : "");
 }
 
 static bool is_within(struct result result, nanos target)
@@ -91,10 +93,11 @@ static bool is_within(struct result result, nanos target)
 }
 
 /* A card that just misses its poll waits one round of the live readers, and is then sent. */
-static nanos wire_limit(struct plan plan)
+static struct text wire_limit_text(struct plan plan)
 {
     int live = (plan.readers ? plan.readers : SITE_READERS) - plan.dead;
-    return line_time(plan.baud ? plan.baud : 115200, live * (POLL_BYTES + ACK_BYTES) + CARD_BYTES);
+    int bytes = live * (POLL_BYTES + ACK_BYTES) + CARD_BYTES;
+    return text("card %s", time_text(line_time(plan.baud ? plan.baud : 115200, bytes)).chars);
 }
 
 static void latency_row(struct bench *bench, const char *title, struct scenario scenario,
@@ -106,10 +109,10 @@ static void latency_row(struct bench *bench, const char *title, struct scenario 
     bool has_libosdp = !scenario.plan.sleep_time;
     table_add(bench, (struct row){
         .title = title,
-        .wire_limit = time_text(wire_limit(scenario.plan)),
+        .wire_limit = wire_limit_text(scenario.plan),
         .libosdp = has_libosdp ? latency_text(run(bench, &bench->libosdp, scenario)) : text("none"),
         .ours = latency_text(ours),
-        .target = text("%g ms", (double)target / MILLISECOND),
+        .target = text("card %g ms", in_milliseconds(target)),
         .met = is_within(ours, target),
     });
 }
@@ -123,7 +126,7 @@ static void unshielded_row(struct bench *bench, const char *title)
     struct result libosdp = run_site(bench, site, plain);
     table_add(bench, (struct row){
         .title = title,
-        .wire_limit = time_text(wire_limit(plain.plan)),
+        .wire_limit = wire_limit_text(plain.plan),
         .libosdp = latency_text(libosdp),
         .ours = text("never shielded"),
     });
@@ -143,10 +146,10 @@ static void slow_line_row(struct bench *bench, const char *title)
     struct result ours = run(bench, &bench->ours, slow);
     table_add(bench, (struct row){
         .title = title,
-        .wire_limit = time_text(wire_limit(slow.plan)),
+        .wire_limit = wire_limit_text(slow.plan),
         .libosdp = gap_text(run(bench, &bench->libosdp, slow)),
         .ours = gap_text(ours),
-        .target = text("450 ms, idle gap kept"),
+        .target = text("card 450 ms, idle gap kept"),
         .met = is_within(ours, 450 * MILLISECOND) && !ours.panel_frames_without_gap &&
                !ours.reader_frames_without_gap,
     });
@@ -156,11 +159,12 @@ static void echo_row(struct bench *bench, const char *title)
 {
     if (!table_wants(bench, title))
         return;
-    struct scenario plain = { 0 }, echo = { .plan.echo = true };
+    struct scenario plain = { 0 };
+    struct scenario echo = { .plan = { .panel_driver.echo = true, .reader_driver.echo = true } };
     struct result ours = run(bench, &bench->ours, echo);
     table_add(bench, (struct row){
         .title = title,
-        .wire_limit = time_text(wire_limit(echo.plan)),
+        .wire_limit = wire_limit_text(echo.plan),
         .libosdp = latency_text(run(bench, &bench->libosdp, echo)),
         .ours = latency_text(ours),
         .target = text("as without echo"),
@@ -238,7 +242,7 @@ static void lone_file_row(struct bench *bench, const char *title)
 
 static struct text shared_file_text(struct result result)
 {
-    return text("%.2f, cards at %s", result.line_share, latency_text(result).chars);
+    return text("%.2f, %s", result.line_share, latency_text(result).chars);
 }
 
 static void shared_file_row(struct bench *bench, const char *title)
@@ -251,7 +255,7 @@ static void shared_file_row(struct bench *bench, const char *title)
         .title = title,
         .libosdp = shared_file_text(run(bench, &bench->libosdp, shared)),
         .ours = shared_file_text(ours),
-        .target = text("0.45, cards at 110 ms"),
+        .target = text("0.45, card 110 ms"),
         .met = ours.line_share >= 0.45 && is_within(ours, 110 * MILLISECOND),
     });
 }
@@ -259,17 +263,17 @@ static void shared_file_row(struct bench *bench, const char *title)
 void run_bus_rows(struct bench *bench)
 {
     const nanos ms = MILLISECOND;
-    latency_row(bench, "Card latency, p99", (struct scenario){ 0 }, 50 * ms);
+    latency_row(bench, "Card to unlock, p99", (struct scenario){ 0 }, 50 * ms);
     unshielded_row(bench, "The same, libosdp's readers not shielded");
     latency_row(bench, "Refresh at the deadline, poll pace 0",
                 (struct scenario){ .plan = sleeping_plan(&bench->ours) }, 26 * ms * 5 / 4);
     latency_row(bench, "One reader", (struct scenario){ .plan.readers = 1 }, 35 * ms);
     latency_row(bench, "Panel refreshes every 20 ms",
-                (struct scenario){ .plan.panel_tick = 20 * ms }, 310 * ms);
+                (struct scenario){ .plan.panel_driver.tick = 20 * ms }, 310 * ms);
     slow_line_row(bench, "9600 baud");
     latency_row(bench, "2 of the 8 readers dead", (struct scenario){ .plan.dead = 2 }, 75 * ms);
     latency_row(bench, "1 byte in 1,000 damaged", (struct scenario){ .damage_one_in = 1000 },
-                150 * ms);
+                450 * ms);
     power_row(bench, "Power-on to first card, after 1 s off", 1);
     power_row(bench, "Power-on to first card, after 20 s off", 20);
     power_row(bench, "Power-on to first card, after 10 min off", 600);

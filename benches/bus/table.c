@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#define COLUMNS "| %-50s | %-12s | %-46s | %-22s | %-32s |\n"
+#define COLUMNS "| %-50s | %-12s | %-46s | %-32s | %-32s |\n"
 
 struct text text(const char *format, ...)
 {

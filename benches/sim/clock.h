@@ -13,6 +13,21 @@ typedef int64_t nanos;
 
 extern nanos now;
 
+static inline nanos earlier(nanos a, nanos b)
+{
+    return a < b ? a : b;
+}
+
+static inline nanos later(nanos a, nanos b)
+{
+    return a > b ? a : b;
+}
+
+static inline double in_milliseconds(nanos time)
+{
+    return (double)time / MILLISECOND;
+}
+
 /* The real processor time that this thread has used. */
 nanos cpu_time(void);
 

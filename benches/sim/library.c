@@ -1,21 +1,7 @@
 #include "library.h"
 
 #include <dlfcn.h>
-#include <stdio.h>
-#include <stdlib.h>
-
-#include "clock.h"
-#include "random.h"
-
-#define KEY_SIZE 16
-
-void require(bool condition, const char *what)
-{
-    if (!condition) {
-        fprintf(stderr, "failed: %s\n", what);
-        exit(2);
-    }
-}
+#include <string.h>
 
 static int drop_line(const char *line)
 {
@@ -25,7 +11,8 @@ static int drop_line(const char *line)
 
 static int print_line(const char *line)
 {
-    return fprintf(stderr, "%.4f %s", (double)now / SECOND, line);
+    trace(trace_speaker, "%.*s", (int)strcspn(line, "\n"), line);
+    return 0;
 }
 
 void *library_symbol(const struct library *library, const char *name)
@@ -40,12 +27,24 @@ struct library library_load(const char *path)
     struct library library = { .handle = dlopen(path, RTLD_NOW | RTLD_LOCAL) };
     require(library.handle, dlerror());
 #define X(name) library.name = library_symbol(&library, "osdp_" #name);
-    LIBRARY_FUNCTIONS(X)
+    FUNCTIONS_OF_BOTH_ABIS(X)
+    library.logger_init("sim", trace_level > 1 ? OSDP_LOG_DEBUG : OSDP_LOG_INFO,
+                        trace_level ? print_line : drop_line);
+    library.abi = dlsym(library.handle, "osdp_get_abi_info") ? 4 : 3;
+    library.application = library.abi == 4 ? &application4 : &application3;
+    if (library.abi == 3)
+        return library;
+    FUNCTIONS_OF_ABI_4(X)
 #undef X
-    library.logger_init("sim", OSDP_LOG_INFO, getenv("SIM_LOG") ? print_line : drop_line);
     /* The loader allocates a library's thread-local storage at first use: here, for a log line. */
     library.get_metrics(NULL, 0, NULL);
     return library;
+}
+
+void library_quieten(const struct library *library)
+{
+    if (!trace_level)
+        library->logger_init("sim", OSDP_LOG_EMERG, drop_line);
 }
 
 static osdp_pd_info_t describe_reader(uint32_t baud, int address, uint8_t key[KEY_SIZE])
@@ -56,9 +55,7 @@ static osdp_pd_info_t describe_reader(uint32_t baud, int address, uint8_t key[KE
         { OSDP_PD_CAP_READER_LED_CONTROL, 4, 1 },
         { OSDP_PD_CAP_SENTINEL, 0, 0 },
     };
-    uint64_t seed = address;
-    for (int i = 0; i < KEY_SIZE; i++)
-        key[i] = random_below(&seed, 256);
+    make_key(address, key);
     return (osdp_pd_info_t){
         .baud_rate = baud,
         .address = address,

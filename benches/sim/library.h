@@ -5,26 +5,35 @@
 #include <osdp.h>
 #include <stddef.h>
 
-#define LIBRARY_FUNCTIONS(X)                                                                       \
-    X(cp_setup) X(cp_refresh) X(cp_teardown) X(cp_submit_command) X(cp_set_event_callback)         \
-    X(cp_set_command_completion_callback) X(pd_setup) X(pd_refresh) X(pd_teardown)                 \
-    X(pd_submit_event) X(pd_set_command_callback) X(pd_set_event_completion_callback)              \
-    X(get_status_mask) X(get_metrics) X(get_source_info) X(file_register_ops) X(logger_init)
+#include "application.h"
+#include "trace.h"
+
+#define FUNCTIONS_OF_BOTH_ABIS(X)                                                                  \
+    X(cp_refresh) X(cp_teardown) X(pd_refresh) X(pd_teardown) X(get_status_mask)                   \
+    X(get_source_info) X(logger_init)
+/* NULL in a library of ABI 3. */
+#define FUNCTIONS_OF_ABI_4(X)                                                                      \
+    X(cp_setup) X(cp_submit_command) X(cp_set_command_completion_callback) X(pd_setup)             \
+    X(pd_set_command_callback) X(get_metrics) X(file_register_ops)
 
 struct library {
     void *handle;
+    int abi;
+    const struct application *application;
 #define X(name) __typeof__(osdp_##name) *name;
-    LIBRARY_FUNCTIONS(X)
+    FUNCTIONS_OF_BOTH_ABIS(X) FUNCTIONS_OF_ABI_4(X)
 #undef X
 };
 
-/* Log lines are made as usual and then dropped, unless SIM_LOG is set in the environment. */
+/* Log lines are made as usual and then dropped, unless there is a trace. */
 struct library library_load(const char *path);
+/* Spares the work of making the lines, unless there is a trace. */
+void library_quieten(const struct library *library);
 void *library_symbol(const struct library *library, const char *name);
 
 #define MAX_READERS 126
 
-/* A reader with one output and one LED that insists on Secure Channel. */
+/* ABI 4: a reader with one output and one LED that insists on Secure Channel. */
 osdp_t *library_open_reader(const struct library *library, struct osdp_channel channel,
                             uint32_t baud, int address);
 
@@ -33,8 +42,5 @@ osdp_t *library_open_panel(const struct library *library, struct osdp_channel ch
                            uint32_t baud, int readers);
 
 int library_count_online(const struct library *library, const osdp_t *panel);
-
-/* Ends the program with a message if the simulation itself cannot go on. */
-void require(bool condition, const char *what);
 
 #endif

@@ -1,52 +1,71 @@
-/* A half-duplex serial line: ten bit times a byte, collisions and seeded bit errors. */
+/* A half-duplex serial line: ten bit times a byte, collisions, and seeded noise. */
 #ifndef SIM_LINE_H
 #define SIM_LINE_H
 
-#include <osdp.h>
+#include "habits.h"
 
-#include "clock.h"
-
-/* Also the size of each port's receive buffer: a port that falls further behind loses bytes. */
 #define LINE_HISTORY 8192
+#define LINE_FRAME_SIZE 1536
+/* Frames that drivers have taken and not yet begun to send. */
+#define LINE_BACKLOG 256
+
+#define ADDRESSES 128
+#define REPLY_FLAG 0x80
 
 struct line_byte {
     nanos arrival;
-    const struct port *sender;
+    /* The sender's name, which is also its identity; NULL for noise. */
+    const char *sender;
     uint8_t value;
+    bool halves_long_frame, ends_frame;
+};
+
+struct line_frame {
+    const char *sender;
+    nanos start;
+    int length;
+    uint8_t bytes[LINE_FRAME_SIZE];
 };
 
 struct line {
     uint32_t baud;
-    /* One byte in this many gets a bit flipped; 0 for a clean line. */
-    unsigned damage_one_in;
-    uint64_t random;
+    struct line_habits habits;
+    uint64_t random, junk_random, stray_random;
+    /* When the last real sender's last byte ends. */
+    nanos busy_until;
+    nanos junk_at, stray_at;
+    /* When the line next does something by itself. */
+    nanos next_event;
 
+    /* Frames that began while another device was sending. */
     long collisions;
     int longest_frame;
+    /* When the last command to each address ended, and the longest wait for a reply's start. */
+    nanos command_end[ADDRESSES], slowest_reply;
+
     uint64_t written;
     struct line_byte history[LINE_HISTORY];
+    int waiting;
+    struct line_frame backlog[LINE_BACKLOG];
 };
 
-struct port {
-    struct line *line;
-    /* Hears its own bytes, as behind a two-wire adapter. */
-    bool echo;
-    /* If set, the only sender that this port hears. */
-    const struct port *hears_only;
+void line_open(struct line *line, uint32_t baud, struct line_habits habits, uint64_t seed);
 
-    long frames_sent;
-    /* Frames that began less than two characters after the line fell silent. */
-    long frames_without_gap;
-    uint64_t read;
-    nanos sending_until;
-};
+/* Sends a frame at `start`, which is now or later, and gives its end; NEVER if there is no room. */
+nanos line_send(struct line *line, const char *sender, nanos start, const uint8_t *bytes, int count);
 
-/* Connects `port` to `line`, with nothing received yet. */
-struct osdp_channel port_connect(struct port *port, struct line *line);
-
-/* When the next byte can be read: past if one is waiting, NEVER if none is on its way. */
-nanos port_next_arrival(struct port *port);
+/* To be called when `next_event` has come. */
+void line_advance(struct line *line);
 
 nanos line_time(uint32_t baud, long bytes);
+
+struct frame_header {
+    /* With REPLY_FLAG in a reply. */
+    uint8_t address;
+    uint8_t sequence, code;
+};
+
+/* False unless the bytes begin as a frame does, with or without a mark byte. */
+bool frame_header(const uint8_t *bytes, int count, struct frame_header *header);
 
 #endif

@@ -12,4 +12,16 @@ static inline uint64_t random_below(uint64_t *state, uint64_t limit)
     return (mixed ^ mixed >> 31) % limit;
 }
 
+static inline int64_t random_between(uint64_t *state, int64_t least, int64_t most)
+{
+    return least + random_below(state, most - least + 1);
+}
+
+/* A generator of its own for each thing that draws, so that none shifts another's draws. */
+static inline uint64_t random_stream(uint64_t seed, uint64_t purpose)
+{
+    seed = random_below(&seed, UINT64_MAX) ^ purpose;
+    return random_below(&seed, UINT64_MAX);
+}
+
 #endif

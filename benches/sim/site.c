@@ -1,68 +1,64 @@
 #include "site.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "entropy.h"
-#include "heap.h"
 #include "random.h"
 
-/* A card's data and an unlock command's timer carry the number of their record. */
-
-static int on_event(void *data, int reader, struct osdp_event *event)
+static struct card *card_with(struct site *site, int number)
 {
-    struct site *site = data;
-    if (event->type != OSDP_EVENT_CARDREAD)
-        return 0;
-    int number = event->cardread.data[0] << 8 | event->cardread.data[1];
-    require(number < site->card_count && site->cards[number].reader == reader,
-            "a card comes from the reader that it was shown to");
-    if (site->cards[number].deliveries++ == 0)
-        site->cards[number].delivered_at = now;
-    return 0;
+    require(number >= 0 && number < site->card_count, "a card's number is one that was shown");
+    return &site->cards[number];
 }
 
-static int on_command(void *data, struct osdp_cmd *command)
+static void card_arrived(void *owner, int reader, int number)
 {
-    struct device *device = data;
-    struct site *site = device->site;
-    if (command->id != OSDP_CMD_OUTPUT)
-        return 0;
-    int number = command->output.timer_count - 1;
-    require(number >= 0 && number < site->unlock_count &&
-                device == &site->reader[site->unlocks[number].reader],
+    struct device *panel = owner;
+    struct card *card = card_with(panel->site, number);
+    require(card->reader == reader, "a card comes from the reader that it was shown to");
+    trace(panel->port.name, "card %d arrives%s", number, card->deliveries ? " AGAIN" : "");
+    if (card->deliveries++ > 0)
+        return;
+    card->delivered_at = now;
+    card->unlock_accepted = panel->library->application->submit_unlock(
+        &panel->setup, panel->context, reader, &card->unlock, number);
+    if (!card->unlock_accepted)
+        trace(panel->port.name, "card %d: the unlock is REFUSED", number);
+}
+
+static void unlock_ran(void *owner, int number)
+{
+    struct device *device = owner;
+    struct card *card = card_with(device->site, number);
+    require(device == &device->site->reader[card->reader],
             "an unlock command reaches the reader that it was meant for");
-    site->unlocks[number].runs++;
-    return 0;
+    trace(device->port.name, "card %d unlocks%s after %.1f ms", number,
+          card->unlock_runs ? " AGAIN" : "", in_milliseconds(now - card->shown_at));
+    if (card->unlock_runs++ == 0)
+        card->unlocked_at = now;
 }
 
-static void finish_transfer(struct transfer *transfer, bool ok)
+static void unlock_completed(void *owner, int number, bool ok)
 {
+    struct device *panel = owner;
+    struct card *card = card_with(panel->site, number);
+    if (!ok)
+        trace(panel->port.name, "card %d: the unlock has FAILED", number);
+    card->unlock_completions++;
+    card->unlock_completed_ok = ok;
+}
+
+static void file_completed(void *owner, bool ok)
+{
+    struct transfer *transfer = &((struct device *)owner)->site->transfer;
     transfer->running = false;
     transfer->time_taken += now - transfer->started_at;
     if (ok && memcmp(transfer->original, transfer->copy, FILE_SIZE) == 0)
         transfer->sent++;
     else
         transfer->failed++;
-}
-
-static void on_command_done(void *data, int reader, struct osdp_cmd *command,
-                            enum osdp_completion_status status)
-{
-    struct site *site = data;
-    (void)reader;
-    if (command->id == OSDP_CMD_FILE_TX) {
-        finish_transfer(&site->transfer, status == OSDP_COMPLETION_OK);
-        return;
-    }
-    struct unlock *unlock = &site->unlocks[command->output.timer_count - 1];
-    unlock->completions++;
-    unlock->completed_ok = status == OSDP_COMPLETION_OK;
-}
-
-static void on_event_done(void *data, struct osdp_event *event, enum osdp_completion_status status)
-{
-    (void)data, (void)event, (void)status;
 }
 
 static int file_open(void *data, int id, uint32_t *size)
@@ -101,39 +97,94 @@ static void register_file(struct device *device)
         .write = file_write,
         .close = file_close,
     };
-    require(device->library->file_register_ops(device->context, 0, &ops) == 0,
-            "osdp_file_register_ops");
+    if (device->library->abi == 4)
+        require(device->library->file_register_ops(device->context, 0, &ops) == 0,
+                "osdp_file_register_ops");
+}
+
+/* A reader's application has one thread, so a card waits for the refresh under way. */
+static void read_cards(struct device *device)
+{
+    struct site *site = device->site;
+    for (; device->cards_waiting > 0; device->cards_seen++) {
+        struct card *card = &site->cards[device->cards_seen];
+        if (&site->reader[card->reader] != device)
+            continue;
+        device->cards_waiting--;
+        /* A card that the reader refuses is simply never delivered. */
+        if (!device->library->application->submit_card(&device->setup, device->context,
+                                                       &card->event, device->cards_seen))
+            trace(device->port.name, "card %d is REFUSED", device->cards_seen);
+    }
+    if (device->reader_habits.card_pause)
+        device_stall(device, device->reader_habits.card_pause);
 }
 
 void site_switch(struct site *site, int reader, bool on)
 {
     struct device *device = &site->reader[reader];
-    const struct library *library = device->library;
-    if (device->context)
-        library->pd_teardown(device->context);
-    device->context = NULL;
+    device_stop(device);
     if (!on)
         return;
-    struct osdp_channel channel = port_connect(&device->port, &site->line);
-    device->context = library_open_reader(library, channel, site->plan.baud, reader);
-    device->wake_at = now;
-    library->pd_set_command_callback(device->context, on_command, device);
-    library->pd_set_event_completion_callback(device->context, on_event_done, NULL);
+    device->cards_seen = site->card_count;
+    device->cards_waiting = 0;
+    device_start(device, &site->line, random_stream(site->plan.seed, reader));
+    device->context = device->library->application->open_reader(&device->setup, reader);
     register_file(device);
+}
+
+static void describe_device(struct site *site, struct device *device, const struct library *library)
+{
+    const struct plan *plan = &site->plan;
+    device->site = site;
+    device->library = library;
+    device->sleep_time = plan->sleep_time;
+    device->setup = (struct setup){
+        .library = library->handle,
+        .owner = device,
+        .callbacks = {
+            .card_arrived = card_arrived,
+            .unlock_ran = unlock_ran,
+            .unlock_completed = unlock_completed,
+            .file_completed = file_completed,
+        },
+        .baud = plan->baud,
+        .plaintext = plan->plaintext,
+        .long_capabilities = plan->reader_habits.long_capabilities,
+        .card_bits = plan->reader_habits.card_bits ? plan->reader_habits.card_bits : 26,
+    };
 }
 
 static void open_panel(struct site *site)
 {
     const struct plan *plan = &site->plan;
     struct device *panel = &site->panel;
-    *panel = (struct device){ .site = site, .library = plan->panel, .port.echo = plan->echo };
-    struct osdp_channel channel = port_connect(&panel->port, &site->line);
-    panel->context = library_open_panel(panel->library, channel, plan->baud, plan->readers);
-    panel->library->cp_set_event_callback(panel->context, on_event, site);
-    panel->library->cp_set_command_completion_callback(panel->context, on_command_done, site);
+    strcpy(panel->port.name, "panel");
+    panel->port.habits = plan->panel_driver;
+    if (!plan->panel) {
+        port_connect(&panel->port, &site->line);
+        return;
+    }
+    describe_device(site, panel, plan->panel);
+    panel->is_panel = true;
+    device_start(panel, &site->line, random_stream(plan->seed, 'p'));
+    panel->context = panel->library->application->open_panel(&panel->setup, plan->readers);
     register_file(panel);
     if (plan->configure_panel)
         plan->configure_panel(panel->context, plan->readers);
+}
+
+static void open_reader(struct site *site, int reader)
+{
+    const struct plan *plan = &site->plan;
+    struct device *device = &site->reader[reader];
+    describe_device(site, device, plan->reader[reader] ? plan->reader[reader] : plan->panel);
+    snprintf(device->port.name, sizeof device->port.name, "reader %c", '0' + reader);
+    device->port.habits = plan->reader_driver;
+    device->port.hears_only = plan->shielded ? &site->panel.port : NULL;
+    device->reader_habits = plan->reader_habits;
+    device->read_cards = read_cards;
+    site_switch(site, reader, reader < plan->readers - plan->dead);
 }
 
 struct site *site_open(struct plan plan)
@@ -142,87 +193,51 @@ struct site *site_open(struct plan plan)
     require(site, "memory for the site");
     plan.readers = plan.readers ? plan.readers : SITE_READERS;
     plan.baud = plan.baud ? plan.baud : 115200;
-    plan.panel_tick = plan.panel_tick ? plan.panel_tick : MILLISECOND;
     site->plan = plan;
-    site->random = plan.seed;
+    site->random = random_stream(plan.seed, 'c');
     entropy_state = plan.seed << 32;
-    site->line.random = ~plan.seed;
-    site->line.baud = plan.baud;
-    site->card_due = site->unlock_due = NEVER;
-    for (int i = 0; i < FILE_SIZE; i++)
-        site->transfer.original[i] = random_below(&site->random, 256);
-
-    site->opened_at = now += SECOND - now % SECOND;
+    now += SECOND - now % SECOND;
+    line_open(&site->line, plan.baud, plan.line, plan.seed);
     open_panel(site);
-    for (int i = 0; i < plan.readers; i++) {
-        site->reader[i] = (struct device){
-            .site = site,
-            .library = plan.reader[i] ? plan.reader[i] : plan.panel,
-            .port = { .echo = plan.echo, .hears_only = plan.shielded ? &site->panel.port : NULL },
-        };
-        site_switch(site, i, i < plan.readers - plan.dead);
-    }
+    for (int i = 0; i < plan.readers; i++)
+        open_reader(site, i);
     return site;
 }
 
 void site_close(struct site *site)
 {
-    site->panel.library->cp_teardown(site->panel.context);
+    device_stop(&site->panel);
     for (int i = 0; i < site->plan.readers; i++)
-        site_switch(site, i, false);
+        device_stop(&site->reader[i]);
     free(site);
-}
-
-/* A device that sleeps is woken by its own application's submit. Ticks are not moved. */
-static void wake_for_submit(struct device *device)
-{
-    if (device->site->plan.sleep_time)
-        device->wake_at = now;
 }
 
 const struct card *site_show_card(struct site *site, int reader)
 {
-    require(site->card_count < SITE_RECORDS, "room for another card");
-    int number = site->card_count++;
-    struct card *card = &site->cards[number];
+    require(site->card_count < SITE_CARDS, "room for another card");
     struct device *device = &site->reader[reader];
+    trace(device->port.name, "card %d is shown", site->card_count);
+    struct card *card = &site->cards[site->card_count++];
     card->reader = reader;
     card->shown_at = now;
-    card->event.type = OSDP_EVENT_CARDREAD;
-    card->event.cardread = (struct osdp_event_cardread){
-        .format = OSDP_CARD_FMT_RAW_WIEGAND, .length = 26, .data = { number >> 8, number & 0xFF }
-    };
-    /* A card that the reader refuses is simply never delivered. */
-    device->library->pd_submit_event(device->context, &card->event);
-    wake_for_submit(device);
+    device->cards_waiting++;
+    device_wake(device);
     return card;
-}
-
-static void send_unlock(struct site *site, int reader)
-{
-    require(site->unlock_count < SITE_RECORDS, "room for another unlock command");
-    struct unlock *unlock = &site->unlocks[site->unlock_count++];
-    struct device *panel = &site->panel;
-    unlock->reader = reader;
-    unlock->command.id = OSDP_CMD_OUTPUT;
-    unlock->command.output = (struct osdp_cmd_output){
-        .control_code = OSDP_CMD_OUTPUT_CC_TEMPORARY_ON, .timer_count = site->unlock_count
-    };
-    unlock->accepted =
-        panel->library->cp_submit_command(panel->context, reader, &unlock->command) == 0;
-    wake_for_submit(panel);
 }
 
 static void start_transfer(struct site *site)
 {
     struct transfer *transfer = &site->transfer;
+    uint64_t random = site->plan.seed;
+    for (int i = 0; i < FILE_SIZE; i++)
+        transfer->original[i] = random_below(&random, 256);
     memset(transfer->copy, 0, FILE_SIZE);
     transfer->command = (struct osdp_cmd){ .id = OSDP_CMD_FILE_TX, .file_tx.id = 1 };
     transfer->started_at = now;
     transfer->running =
         site->panel.library->cp_submit_command(site->panel.context, 0, &transfer->command) == 0;
     transfer->failed += !transfer->running;
-    wake_for_submit(&site->panel);
+    device_wake(&site->panel);
 }
 
 static int random_live_reader(struct site *site)
@@ -235,52 +250,21 @@ static int random_live_reader(struct site *site)
     return reader;
 }
 
-static nanos earlier(nanos a, nanos b)
-{
-    return a < b ? a : b;
-}
-
-static nanos next_refresh(struct device *device)
-{
-    if (!device->context)
-        return NEVER;
-    if (device->site->plan.sleep_time)
-        return earlier(device->wake_at, port_next_arrival(&device->port));
-    return device->wake_at;
-}
-
-static void refresh_if_due(struct device *device, void (*refresh)(osdp_t *), nanos tick)
-{
-    struct site *site = device->site;
-    if (next_refresh(device) > now)
-        return;
-    long allocations = heap_allocations;
-    refresh(device->context);
-    site->allocations_in_refresh += heap_allocations - allocations;
-    if (site->plan.sleep_time)
-        device->wake_at = now + site->plan.sleep_time(device->context);
-    else
-        device->wake_at = now + tick - (now - site->opened_at) % tick;
-}
-
 /* Does all that is due, and gives the time at which something next is. */
 static nanos step(struct site *site)
 {
-    if (site->card_due <= now) {
-        site->card_due = NEVER;
-        site_show_card(site, random_live_reader(site));
+    if (site->line.next_event <= now)
+        line_advance(&site->line);
+    if (device_due(&site->panel) <= now)
+        device_run(&site->panel);
+    for (int i = 0; i < site->plan.readers; i++) {
+        if (device_due(&site->reader[i]) <= now)
+            device_run(&site->reader[i]);
     }
-    if (site->unlock_due <= now) {
-        site->unlock_due = NEVER;
-        send_unlock(site, random_live_reader(site));
-    }
-    refresh_if_due(&site->panel, site->panel.library->cp_refresh, site->plan.panel_tick);
-    for (int i = 0; i < site->plan.readers; i++)
-        refresh_if_due(&site->reader[i], site->reader[i].library->pd_refresh, MILLISECOND);
 
-    nanos next = earlier(next_refresh(&site->panel), earlier(site->card_due, site->unlock_due));
+    nanos next = earlier(site->line.next_event, device_due(&site->panel));
     for (int i = 0; i < site->plan.readers; i++)
-        next = earlier(next, next_refresh(&site->reader[i]));
+        next = earlier(next, device_due(&site->reader[i]));
     return next;
 }
 
@@ -303,13 +287,24 @@ bool site_come_online(struct site *site, nanos limit)
     return false;
 }
 
+static void show_card_within(struct site *site, nanos window, nanos interval)
+{
+    nanos wait = random_below(&site->random, window);
+    site_idle(site, wait);
+    site_show_card(site, random_live_reader(site));
+    site_idle(site, interval - wait);
+}
+
 void site_work(struct site *site, int seconds)
 {
-    while (seconds-- > 0) {
-        site->card_due = now + random_below(&site->random, SECOND);
-        site->unlock_due = now + random_below(&site->random, SECOND);
-        site_idle(site, SECOND);
-    }
+    while (seconds-- > 0)
+        show_card_within(site, SECOND, SECOND);
+}
+
+void site_show_cards(struct site *site, int count, nanos interval)
+{
+    while (count-- > 0)
+        show_card_within(site, interval / 2, interval);
 }
 
 void site_work_with_files(struct site *site, int seconds)

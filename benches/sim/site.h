@@ -1,62 +1,50 @@
-/* A panel and its readers on one simulated line, and a record of every card and unlock command. */
+/*
+ * A panel and its readers on one simulated line, and a record of every card. The panel's
+ * application answers each card with an unlock command, from its card callback.
+ */
 #ifndef SIM_SITE_H
 #define SIM_SITE_H
 
-#include "library.h"
-#include "line.h"
+#include "device.h"
 
-#define SITE_READERS 8
-#define SITE_RECORDS 4096
+#define SITE_CARDS 4096
 #define FILE_SIZE (256 * 1024)
 
-/* How a device that sleeps between refreshes learns when to wake. */
-typedef nanos (*sleep_time_fn)(osdp_t *context);
-
-/* Zero fields mean: 8 readers, 115200 baud, a refresh every millisecond. */
+/* Zero fields mean: 8 readers, 115200 baud, enforced Secure Channel, no habits. */
 struct plan {
+    /* NULL if the caller plays the panel itself, through `site->panel.port`. */
     const struct library *panel;
     /* A reader without an entry runs the panel's library. */
     const struct library *reader[SITE_READERS];
     int readers;
     /* This many readers, from the last down, are never switched on. */
     int dead;
-    /* This many readers, from the first up, get no cards and no unlock commands. */
+    /* This many readers, from the first up, get no cards. */
     int quiet;
     uint32_t baud;
-    nanos panel_tick;
+    bool plaintext;
+    struct driver_habits panel_driver, reader_driver;
+    struct reader_habits reader_habits;
+    struct line_habits line;
     /* If set there are no ticks: a device wakes when its time is up or a byte arrives. */
     sleep_time_fn sleep_time;
     /* Called between the panel's set-up and its first refresh. */
     void (*configure_panel)(osdp_t *panel, int readers);
-    bool echo;
     /* Readers do not hear each other. */
     bool shielded;
     uint64_t seed;
 };
 
 struct card {
-    struct osdp_event event;
+    union message event, unlock;
     int reader;
-    nanos shown_at, delivered_at;
+    nanos shown_at, delivered_at, unlocked_at;
     int deliveries;
+    bool unlock_accepted, unlock_completed_ok;
+    int unlock_runs, unlock_completions;
 };
 
-struct unlock {
-    struct osdp_cmd command;
-    int reader;
-    bool accepted, completed_ok;
-    int runs, completions;
-};
-
-struct device {
-    struct site *site;
-    const struct library *library;
-    /* NULL while switched off. */
-    osdp_t *context;
-    struct port port;
-    nanos wake_at;
-};
-
+/* Both ends must have ABI 4. */
 struct transfer {
     struct osdp_cmd command;
     bool running;
@@ -71,12 +59,9 @@ struct site {
     struct line line;
     struct device panel, reader[SITE_READERS];
     uint64_t random;
-    nanos opened_at, card_due, unlock_due;
-    int card_count, unlock_count;
-    struct card cards[SITE_RECORDS];
-    struct unlock unlocks[SITE_RECORDS];
+    int card_count;
+    struct card cards[SITE_CARDS];
     struct transfer transfer;
-    long allocations_in_refresh;
 };
 
 struct site *site_open(struct plan plan);
@@ -84,10 +69,12 @@ void site_close(struct site *site);
 
 /* Runs until every live reader is online; false if `limit` passes first. */
 bool site_come_online(struct site *site, nanos limit);
-/* Runs with no new cards or commands. */
+/* Runs with no new cards. */
 void site_idle(struct site *site, nanos duration);
-/* Runs with one card and one unlock command in each second, at random moments and readers. */
+/* Runs with one card in each second, at a random moment and reader. */
 void site_work(struct site *site, int seconds);
+/* Runs with one card in the first half of each `interval`, so that no two come close together. */
+void site_show_cards(struct site *site, int count, nanos interval);
 /* Sends the file to reader 0 again and again while working; the last copy is let finish. */
 void site_work_with_files(struct site *site, int seconds);
 

@@ -8,32 +8,47 @@ static int by_size(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-struct tally tally_since(const struct site *site, int first_card, int first_unlock)
+/* Leaves `times` sorted. */
+static nanos p99(nanos *times, int count)
 {
-    struct tally tally = { 0 };
-    nanos latencies[SITE_RECORDS];
-    for (int i = first_card; i < site->card_count; i++) {
-        const struct card *card = &site->cards[i];
-        latencies[tally.cards++] = card->deliveries ? card->delivered_at - card->shown_at : NEVER;
+    qsort(times, count, sizeof *times, by_size);
+    return times[(count * 99 + 99) / 100 - 1];
+}
+
+static void count_unlock(struct tally *tally, const struct card *card)
+{
+    tally->unlocks++;
+    tally->unlocks_refused += !card->unlock_accepted;
+    tally->unlocks_lost += card->unlock_accepted && card->unlock_runs == 0;
+    tally->unlocks_doubled += card->unlock_runs > 1;
+    tally->unlocks_misreported += card->unlock_completions != card->unlock_accepted ||
+                                  (card->unlock_completed_ok && card->unlock_runs == 0);
+}
+
+struct tally tally_since(const struct site *site, int first_card)
+{
+    struct tally tally = { .cards = site->card_count - first_card };
+    require(tally.cards > 0, "cards were shown");
+    nanos to_panel[SITE_CARDS], to_unlock[SITE_CARDS];
+    for (int i = 0; i < tally.cards; i++) {
+        const struct card *card = &site->cards[first_card + i];
+        to_panel[i] = card->deliveries ? card->delivered_at - card->shown_at : NEVER;
+        to_unlock[i] = card->unlock_runs ? card->unlocked_at - card->shown_at : NEVER;
         tally.cards_lost += card->deliveries == 0;
         tally.cards_doubled += card->deliveries > 1;
+        if (card->deliveries)
+            count_unlock(&tally, card);
     }
-    require(tally.cards > 0, "cards were shown");
-    qsort(latencies, tally.cards, sizeof *latencies, by_size);
-    tally.latency_p99 = latencies[(tally.cards * 99 + 99) / 100 - 1];
-    if (tally.cards_lost < tally.cards)
-        tally.latency_max = latencies[tally.cards - tally.cards_lost - 1];
-
-    for (int i = first_unlock; i < site->unlock_count; i++) {
-        const struct unlock *unlock = &site->unlocks[i];
-        tally.unlocks++;
-        tally.unlocks_refused += !unlock->accepted;
-        tally.unlocks_lost += unlock->accepted && unlock->runs == 0;
-        tally.unlocks_doubled += unlock->runs > 1;
-        tally.unlocks_misreported += unlock->completions != unlock->accepted ||
-                                     (unlock->completed_ok && unlock->runs == 0);
-    }
+    tally.latency_p99 = p99(to_panel, tally.cards);
+    tally.unlock_p99 = p99(to_unlock, tally.cards);
+    if (tally.unlocks)
+        tally.latency_max = to_panel[tally.unlocks - 1];
     return tally;
+}
+
+int tally_doors_shut(const struct tally *tally)
+{
+    return tally->cards_lost + tally->unlocks_refused + tally->unlocks_lost;
 }
 
 bool tally_is_clean(const struct tally *tally)

@@ -6,17 +6,22 @@
 
 struct tally {
     int cards, cards_lost, cards_doubled;
-    /* From the reader's submit to the panel's callback. A lost card counts as NEVER. */
+    /* From showing the card to the panel's callback. A lost card counts as NEVER. */
     nanos latency_p99;
+    /* From showing the card to the reader's output callback; NEVER if the door stayed shut. */
+    nanos unlock_p99;
     /* Of the cards that were delivered. */
     nanos latency_max;
+    /* One for each card that was delivered. */
     int unlocks, unlocks_refused, unlocks_lost, unlocks_doubled;
     /* Completed OK without having run, or not completed exactly once. */
     int unlocks_misreported;
 };
 
-/* Counts the records from the given numbers on. */
-struct tally tally_since(const struct site *site, int first_card, int first_unlock);
+/* Counts the cards from the given number on. */
+struct tally tally_since(const struct site *site, int first_card);
+
+int tally_doors_shut(const struct tally *tally);
 
 /* Everything arrived, once, and was reported so. */
 bool tally_is_clean(const struct tally *tally);

@@ -34,9 +34,9 @@ static struct site *open_online(struct plan plan)
     return site;
 }
 
-static struct tally report(const char *phase, struct site *site, int first_card, int first_unlock)
+static struct tally report(const char *phase, struct site *site, int first_card)
 {
-    struct tally tally = tally_since(site, first_card, first_unlock);
+    struct tally tally = tally_since(site, first_card);
     printf("%s: of %d cards %d lost, slowest %.0f ms; of %d unlocks %d refused, %d lost\n", phase,
            tally.cards, tally.cards_lost, (double)tally.latency_max / MILLISECOND, tally.unlocks,
            tally.unlocks_refused, tally.unlocks_lost);
@@ -51,21 +51,21 @@ static struct tally report(const char *phase, struct site *site, int first_card,
 static void libosdp_readers_in_noise(void)
 {
     struct site *site = open_online(mixed_plan(&doorbus, &libosdp, 0));
-    site->line.damage_one_in = 1000;
+    site->line.habits.damage_one_in = 1000;
     site_work(site, 120);
-    site->line.damage_one_in = 0;
+    site->line.habits.damage_one_in = 0;
     site_idle(site, 3 * SECOND);
 
-    struct tally noisy = report("in noise", site, 0, 0);
+    struct tally noisy = report("in noise", site, 0);
     EXPECT(noisy.latency_max < 5 * SECOND);
     EXPECT(noisy.cards_lost < noisy.cards / 10);
     EXPECT(!noisy.cards_doubled && !noisy.unlocks_doubled && !noisy.unlocks_misreported);
     EXPECT(library_count_online(&doorbus, site->panel.context) == SITE_READERS);
 
-    int cards = site->card_count, unlocks = site->unlock_count;
+    int cards = site->card_count;
     site_work(site, 60);
     site_idle(site, SECOND);
-    struct tally after = report("afterwards", site, cards, unlocks);
+    struct tally after = report("afterwards", site, cards);
     /* Even on a clean line, a neighbour's reply ends a libosdp reader's session now and then. */
     EXPECT(after.cards_lost + after.unlocks_refused + after.unlocks_lost <= 2);
     EXPECT(after.latency_max < SECOND);
@@ -77,16 +77,16 @@ static void our_readers_under_libosdp(void)
     struct site *site = open_online(mixed_plan(&libosdp, &doorbus, 0));
     site_work(site, 120);
     site_idle(site, SECOND);
-    struct tally tally = report("clean line", site, 0, 0);
+    struct tally tally = report("clean line", site, 0);
     EXPECT(tally_is_clean(&tally));
 
     long replies = 0;
     for (int i = 0; i < SITE_READERS; i++) {
-        replies += site->reader[i].port.frames_sent;
+        replies += site->reader[i].port.counts.frames_sent;
         EXPECT(take_metrics(&site->panel, i).sc_handshake_count == 1);
     }
     /* The last command may still be on its way. */
-    EXPECT(site->panel.port.frames_sent - replies <= 1);
+    EXPECT(site->panel.port.counts.frames_sent - replies <= 1);
     EXPECT(site->line.collisions == 0);
     site_close(site);
 }
@@ -106,7 +106,7 @@ static void file_beside_libosdp_readers(uint32_t baud)
     site_work_with_files(site, 30);
     site_idle(site, SECOND);
 
-    struct tally tally = report("beside a file", site, 0, 0);
+    struct tally tally = report("beside a file", site, 0);
     printf("%d files, longest frame %d bytes\n", site->transfer.sent, site->line.longest_frame);
     EXPECT(site->transfer.sent > 0 && site->transfer.failed == 0);
     EXPECT(tally_is_clean(&tally));
