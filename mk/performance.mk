@@ -59,3 +59,16 @@ bench-sweep: SITES ?= 500
 test-sweep: SITES ?= 36
 bench-sweep test-sweep: lib lib3 $(SWEEP) $(LIBOSDP4_SO) $(LIBOSDP3_SO)
 	$(SWEEP) $(FOUR_LIBRARIES) $(SEED) $(SITES) $(CARDS) $(ONLY)
+
+# Named tests of single habits. `make test-habits ONLY=fifo/panel` runs those whose names have that.
+HABITS := target/bench/habits
+
+$(HABITS): $(wildcard tests/habits/*.[ch]) $(SIM_SOURCES) $(SIM_HEADERS) include/osdp.h include/v3/osdp.h
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -o $@
+
+TEST_TARGETS += test-habits
+
+.PHONY: test-habits
+test-habits: lib lib3 $(HABITS) $(LIBOSDP4_SO) $(LIBOSDP3_SO)
+	$(HABITS) $(FOUR_LIBRARIES) $(ONLY)

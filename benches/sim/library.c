@@ -41,10 +41,14 @@ struct library library_load(const char *path)
     return library;
 }
 
-void library_quieten(const struct library *library)
+void library_load_both_abis(struct library by_abi[5], const char *path4, const char *path3)
 {
-    if (!trace_level)
-        library->logger_init("sim", OSDP_LOG_EMERG, drop_line);
+    for (int abi = 3; abi <= 4; abi++) {
+        by_abi[abi] = library_load(abi == 4 ? path4 : path3);
+        require(by_abi[abi].abi == abi, "the library of ABI 4 is named before that of ABI 3");
+        if (!trace_level)
+            by_abi[abi].logger_init("sim", OSDP_LOG_EMERG, drop_line);
+    }
 }
 
 static osdp_pd_info_t describe_reader(uint32_t baud, int address, uint8_t key[KEY_SIZE])

@@ -27,8 +27,8 @@ struct library {
 
 /* Log lines are made as usual and then dropped, unless there is a trace. */
 struct library library_load(const char *path);
-/* Spares the work of making the lines, unless there is a trace. */
-void library_quieten(const struct library *library);
+/* Into elements 4 and 3. Without a trace these do not even make log lines, which takes time. */
+void library_load_both_abis(struct library by_abi[5], const char *path4, const char *path3);
 void *library_symbol(const struct library *library, const char *name);
 
 #define MAX_READERS 126

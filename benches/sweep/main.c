@@ -191,13 +191,6 @@ static bool report(const struct comparison *sites, int count)
     return halved && short_sites == 0;
 }
 
-static void load(struct library by_abi[], int abi, const char *path)
-{
-    by_abi[abi] = library_load(path);
-    require(by_abi[abi].abi == abi, "the libraries are given in the order of the usage line");
-    library_quieten(&by_abi[abi]);
-}
-
 int main(int argc, char **argv)
 {
     int count = argc > 6 ? atoi(argv[6]) : 0, cards = argc > 7 ? atoi(argv[7]) : CARDS;
@@ -207,10 +200,8 @@ int main(int argc, char **argv)
                         "SITES [CARDS [libosdp|panel|readers|both]]\n", *argv);
         return 2;
     }
-    load(doorbus, 4, argv[1]);
-    load(doorbus, 3, argv[2]);
-    load(libosdp, 4, argv[3]);
-    load(libosdp, 3, argv[4]);
+    library_load_both_abis(doorbus, argv[1], argv[2]);
+    library_load_both_abis(libosdp, argv[3], argv[4]);
 
     struct comparison *sites = mmap(NULL, count * sizeof *sites, PROT_READ | PROT_WRITE,
                                     MAP_SHARED | MAP_ANONYMOUS, -1, 0);
