@@ -239,6 +239,7 @@ impl Deframer {
         };
         rest[0] == SOM
             && ours
+            && begins_as_usual(rest)
             && match rest.first_chunk() {
                 Some(start) => claimed_len(start).is_some_and(|len| offset + len > damaged_len),
                 None => self.pending()[offset - 1] == MARK,

@@ -9,23 +9,6 @@ use crate::samples::*;
 use crate::sim::*;
 
 #[test]
-fn a_reader_that_ignores_id_until_it_is_polled_comes_online() {
-    for setup in Setup::BOTH {
-        let mut bus = setup.build();
-        let mut reader = ScriptedReader::facing(&mut bus);
-        for _ in 0..2 {
-            let start = bus.now();
-            while reader.hear(&mut bus).message != POLL {}
-            reader.reply(&mut bus, ACK);
-            reader.connect(&mut bus);
-            assert!(bus.now() - start < secs(3));
-            reader.until(&mut bus, 0x60);
-            reader.send(&mut bus, &clear_frame(0x80, 0, &hex("41 04")));
-        }
-    }
-}
-
-#[test]
 fn whatever_answers_a_poll_is_delivered_or_reported_and_the_link_stays() {
     for setup in Setup::BOTH {
         let (mut bus, mut reader) = ScriptedReader::online(setup);

@@ -51,10 +51,9 @@ fn a_read_may_hold_several_frames() {
     bus.power_on(Node::Device(0));
     bus.run(ms(2));
     let neighbours = [clear_frame(1, 1, POLL), clear_frame(0x81, 1, ACK)].concat();
-    let own = [clear_frame(0, 0, &unlock(1)), clear_frame(0, 1, &unlock(2))];
-    bus.inject(&[&neighbours[..], &own[0], &neighbours, &own[1]].concat());
+    bus.inject(&[&neighbours[..], &clear_frame(0, 0, UNLOCK), &neighbours].concat());
     bus.run(ms(200));
-    assert_eq!(bus.devices[0].ran(), [unlock(1), unlock(2)]);
+    assert_eq!(bus.devices[0].ran(), [UNLOCK]);
 }
 
 #[test]
@@ -123,11 +122,65 @@ fn silence_ends_a_frame_that_claims_to_be_long() {
     for (silence_ms, pause, is_answered) in [(20, 25, true), (20, 15, false), (60, 25, false)] {
         let mut bus = Setup::PLAIN.with(|settings| settings.frame_silence_ms = silence_ms).build();
         bus.power_on(Node::Device(0));
-        bus.inject(&hex("FF 53 05 00 04 04"));
+        bus.inject(&hex("FF 53 05 00 04 04 80"));
         bus.run(ms(pause));
         assert_eq!(bus.ask(&clear_frame(0, 0, POLL)).is_some(), is_answered);
         assert!(bus.ask(&clear_frame(0, 0, POLL)).is_some());
     }
+}
+
+#[test]
+fn noise_that_reads_as_a_long_header_hides_no_frame() {
+    for noise in ["53 21 00 04 7A", "53 A1 00 04 04 00", "53 00 00 04 0C 17 17", "53 FF"] {
+        let mut bus = Setup::PLAIN.build();
+        bus.power_on(Node::Device(0));
+        bus.ask(&[hex(noise), clear_frame(0, 0, UNLOCK)].concat());
+        assert_eq!(bus.devices[0].ran(), [UNLOCK], "after {noise}");
+
+        let (mut bus, mut reader) = polled(0, 1);
+        reader.send(&mut bus, &[hex(noise), clear_frame(0x80, 1, CARD)].concat());
+        assert_eq!(bus.panel.heard(), [CARD], "after {noise}");
+    }
+}
+
+#[test]
+fn a_frame_is_taken_across_pauses_of_150_ms_or_128_characters() {
+    for (baud, pause) in [(115_200, 149), (9_600, 149), (2_400, 530)] {
+        let trickle = |bus: &mut Bus, frame: &[u8]| {
+            for part in frame.chunks(4) {
+                bus.inject(part);
+                bus.run(ms(pause) - Duration::on_wire(1, baud));
+            }
+        };
+        let mut bus = Setup::PLAIN.baud(baud).build();
+        bus.power_on(Node::Device(0));
+        trickle(&mut bus, &clear_frame(0, 0, UNLOCK));
+        assert_eq!(bus.devices[0].ran(), [UNLOCK], "at {baud} baud");
+
+        let mut bus = Setup::PLAIN.baud(baud).build();
+        let mut reader = ScriptedReader::facing(&mut bus);
+        while !bus.is_online(0) {
+            let said = reader.hear(&mut bus);
+            bus.run(Duration::on_wire(2, baud));
+            reader.reply_as_usual(&mut bus, &said);
+        }
+        reader.until(&mut bus, 0x60);
+        bus.run(ms(199));
+        trickle(&mut bus, &reader.frame(CARD));
+        assert_eq!(bus.panel.heard(), [CARD], "at {baud} baud");
+        assert_eq!(bus.link(0).counters().repeats, 0);
+    }
+}
+
+#[test]
+fn a_pause_does_not_lay_the_next_frames_payload_open() {
+    let mut bus = Setup::PLAIN.build();
+    bus.power_on(Node::Device(0));
+    bus.inject(&hex("FF 53 05 00 04 04 80"));
+    bus.run(ms(50));
+    let carrier = [vendor_message(0x80, 0), clear_frame(0, 0, UNLOCK), pattern(20)].concat();
+    assert_eq!(bus.ask(&clear_frame(1, 1, &carrier)), None);
+    assert!(bus.devices[0].ran().is_empty());
 }
 
 #[test]
@@ -158,6 +211,23 @@ fn busy_and_short_writes_cost_no_repeat() {
         assert_eq!((bus.devices[0].ran().len(), bus.panel.heard().len()), (50, 50));
         assert_eq!(bus.link(0).counters().repeats + bus.link(1).counters().repeats, 0);
         assert_eq!(bus.medium.line.collisions, 0);
+    }
+}
+
+#[test]
+fn a_speed_that_either_port_cannot_run_at_is_refused_and_moves_nobody() {
+    for setup in Setup::BOTH {
+        let comset = hex("6E 00 00840300");
+        let mut bus = setup.online();
+        bus.panel.port.fastest = 115_200;
+        assert_eq!(bus.command(0, &comset), Err(Failure::Unchanged));
+        assert!(bus.sent(Node::Panel, 0x6E).is_empty());
+
+        (bus.panel.port.fastest, bus.devices[0].port.fastest) = (230_400, 115_200);
+        assert_eq!(bus.command(0, &comset), Err(Failure::Nak(9)));
+        assert_eq!(bus.command(0, UNLOCK), Ok(()));
+        assert_eq!(bus.devices[0].ran(), [UNLOCK]);
+        assert_eq!(bus.link(0).counters().sessions_opened, u64::from(setup.has_keys));
     }
 }
 

@@ -14,6 +14,7 @@ mod handshake;
 mod keys;
 mod medley;
 mod multipart;
+mod probes;
 mod properties;
 mod roster;
 mod samples;
@@ -22,6 +23,7 @@ mod settings;
 mod sim;
 #[cfg(feature = "transparent")]
 mod smartcard;
+mod stalls;
 mod table;
 mod timing;
 mod unauthenticated;

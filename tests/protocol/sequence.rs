@@ -87,7 +87,9 @@ fn an_event_that_never_arrives_is_not_reported_as_delivered() {
                 passing.damage();
             }
         });
-        assert_eq!(bus.event(0, CARD), Err(Failure::LinkRestarted));
+        // In a session a repeat is no sign of life, so the reader's own time runs out first.
+        let why = if setup.has_keys { Failure::Timeout } else { Failure::LinkRestarted };
+        assert_eq!(bus.event(0, CARD), Err(why));
         bus.await_online(secs(2));
         assert!(bus.panel.heard().is_empty());
     }

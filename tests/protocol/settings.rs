@@ -34,10 +34,10 @@ fn the_poll_interval_paces_an_idle_reader() {
 
 #[test]
 fn the_probe_interval_paces_a_silent_reader() {
-    for (interval, probes) in [(500, 26..=30), (5_000, 3..=4)] {
+    for (interval, probes) in [(500, 23..=25), (5_000, 3..=4)] {
         let mut bus = changed(|settings| settings.probe_interval_ms = interval);
         bus.power_off(Node::Device(0));
-        bus.expect(ms(8_300), |bus| !bus.is_online(0));
+        bus.expect(ms(8_400), |bus| !bus.is_online(0));
         bus.run(secs(2));
         assert!(probes.contains(&frames_within(&mut bus, secs(20))), "{interval} ms");
     }
@@ -52,14 +52,20 @@ fn a_longer_reply_timeout_admits_a_slower_reader() {
 }
 
 #[test]
-fn without_learning_every_lost_frame_costs_the_full_timeout() {
-    for learns in [true, false] {
-        let mut bus = changed(|settings| settings.short_probes = learns);
-        bus.once(|passing| passing.is_command(0x60), Passing::lose);
-        bus.run(ms(300));
-        let polls = bus.sent(Node::Panel, 0x60);
-        let wait = polls[1].at - polls[0].ends_at;
-        assert!(if learns { wait < ms(30) } else { wait >= ms(200) });
+fn only_the_probes_of_a_silent_reader_are_short_and_even_they_need_not_be() {
+    for short_probes in [true, false] {
+        let mut bus = Setup::SECURE.readers(2).with(|s| s.short_probes = short_probes).online();
+        bus.power_off(Node::Device(0));
+        bus.medium.trace.clear();
+        bus.run(secs(6));
+        let asked = |pair: &&[Sent]| pair[0].from == Node::Panel && pair[1].from == Node::Panel;
+        let unanswered = bus.medium.trace.windows(2).filter(asked);
+        let waits: Vec<_> = unanswered.map(|pair| pair[1].at - pair[0].ends_at).collect();
+        let (answering, silent) = waits.split_at(3);
+        assert!(answering.iter().all(|wait| *wait >= ms(350)), "{waits:?}");
+        let is_right =
+            |wait: &Duration| if short_probes { *wait < ms(30) } else { *wait >= ms(350) };
+        assert!(silent.len() >= 2 && silent.iter().all(is_right), "{waits:?}");
     }
 }
 

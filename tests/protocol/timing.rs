@@ -75,7 +75,8 @@ fn dead_readers_cost_their_neighbours_little() {
         let mut bus = Setup::SECURE.readers(8).ticks(tick).online();
         bus.power_off(Node::Device(0));
         bus.power_off(Node::Device(1));
-        assert!(worst_latency(&mut bus, 2..8, 100) < ms(600));
+        // Until they count as silent, each has the full wait.
+        assert!(worst_latency(&mut bus, 2..8, 100) < ms(2 * 350 + 100));
         assert!(worst_latency(&mut bus, 2..8, 200) < ms(100));
         bus.power_on(Node::Device(0));
         bus.power_on(Node::Device(1));

@@ -97,10 +97,10 @@ fn a_card_behind_a_long_run_of_busy_is_dropped_in_plaintext_too() {
 }
 
 #[test]
-fn a_poll_gets_the_full_time_at_its_third_attempt_and_a_new_reader_is_only_probed() {
+fn a_poll_gets_the_full_time_at_each_attempt_and_a_new_reader_is_only_probed() {
     let (mut bus, mut reader) = ScriptedReader::online(Setup::PLAIN);
     let [first, second, third] = gaps(&mut bus, &mut reader);
-    assert!(first < 60 && second < 60 && third > 700, "{first} {second} {third}");
+    assert_eq!([first, second, third], [350, 350, 850]);
     let counters = *bus.link(0).counters();
     assert_eq!((counters.timeouts, counters.repeats), (3, 3));
     bus.run(ms(400));
@@ -137,36 +137,77 @@ fn a_reader_that_calls_every_poll_damaged_gets_a_pause() {
 }
 
 #[test]
-fn an_answer_that_may_be_an_old_copy_is_asked_for_again() {
-    for mishap in ["silence", "busy", "stray"] {
-        let (mut bus, mut reader) = ScriptedReader::online(Setup::PLAIN);
-        let sqn = reader.hear(&mut bus).header.sqn;
-        if mishap == "busy" {
-            reader.reply(&mut bus, &[0x79]);
-        } else if mishap == "stray" {
-            reader.hear(&mut bus);
-            let replies = [clear_frame(0x80, next_sqn(sqn), ACK), reader.frame(ACK)].concat();
-            reader.send(&mut bus, &replies);
+fn a_late_copy_of_a_card_is_passed_over_and_costs_no_repeat() {
+    for setup in Setup::BOTH {
+        let (mut bus, mut reader) = ScriptedReader::online(setup);
+        let sqn = reader.until(&mut bus, command::POLL).header.sqn;
+        let copy = reader.frame(CARD);
+        bus.run(ms(360));
+        reader.skip(&bus);
+        reader.send(&mut bus, &copy);
+        while reader.hear(&mut bus).header.sqn != sqn {
+            reader.reply(&mut bus, ACK);
         }
-        if mishap != "stray" {
-            reader.answer(&mut bus, command::POLL, ACK);
-        }
-        let numbers = [(); 5].map(|()| reader.answer(&mut bus, command::POLL, ACK).header.sqn);
-        assert_eq!(numbers[2..], [sqn, sqn, next_sqn(sqn)], "{mishap}");
-        reader.serve(&mut bus, secs(10));
-        let later = reader.serve(&mut bus, ms(200));
-        assert!(later.windows(2).all(|pair| pair[0].header.sqn != pair[1].header.sqn));
+        let replies = [copy, reader.frame(&card(2))].concat();
+        reader.send(&mut bus, &replies);
+        assert_eq!(bus.panel.heard(), [CARD.to_vec(), card(2)]);
+        reader.serve(&mut bus, secs(1));
+        assert_eq!((bus.link(0).counters().repeats, bus.is_online(0)), (1, true));
     }
+}
 
-    // Any answer may be one, once a reply has come out of order.
+#[test]
+fn a_command_avoids_the_number_whose_ack_may_come_again() {
     let (mut bus, mut reader) = ScriptedReader::online(Setup::PLAIN);
-    let sqn = reader.until(&mut bus, command::POLL).header.sqn;
-    let replies = [clear_frame(0x80, next_sqn(sqn), ACK), reader.frame(CARD)].concat();
-    reader.send(&mut bus, &replies);
-    assert_eq!((reader.hear(&mut bus).header.sqn, bus.panel.replies.len()), (sqn, 0));
-    reader.reply(&mut bus, CARD);
-    bus.run(ms(1));
-    assert_eq!(bus.panel.heard(), [CARD]);
+    let sqn = reader.hear(&mut bus).header.sqn;
+    reader.answer(&mut bus, command::POLL, ACK);
+    (0..6).for_each(|number| _ = bus.submit(0, &unlock(number)));
+    assert!((0..6).all(|_| reader.answer(&mut bus, command::OUT, ACK).header.sqn != sqn));
+}
+
+#[test]
+fn a_handshake_step_that_verifies_is_never_asked_for_again() {
+    let (mut bus, mut reader) = ScriptedReader::online(Setup::SECURE);
+    for _ in 0..3 {
+        // Damage, a stray NAK under another number, and so a restart.
+        let sqn = reader.until(&mut bus, command::POLL).header.sqn;
+        reader.send(&mut bus, &clear_frame(0x80, sqn, &hex("41 01")));
+        bus.run(ms(5));
+        reader.skip(&bus);
+        let strays = [ACK.to_vec(), hex("41 04")].map(|m| clear_frame(0x80, next_sqn(sqn), &m));
+        reader.send(&mut bus, &strays.concat());
+        bus.medium.trace.clear();
+        reader.skip(&bus);
+        reader.connect(&mut bus);
+        assert_eq!(bus.sent(Node::Panel, command::CHLNG).len(), 1);
+    }
+}
+
+#[test]
+fn a_reader_that_refuses_crc_with_any_nak_is_tried_with_checksums() {
+    for refusal in ["41 01", "41 02", "41 03", "41 09"] {
+        let mut bus = Setup::PLAIN.build();
+        let mut reader = ScriptedReader::facing(&mut bus);
+        reader.capabilities = hex("020102");
+        while !bus.is_online(0) {
+            let said = reader.hear(&mut bus);
+            match said.header.crc {
+                true => reader.reply(&mut bus, &hex(refusal)),
+                false => reader.reply_as_usual(&mut bus, &said),
+            }
+        }
+        assert_eq!(bus.link(0).identity().vendor, [0x0A, 0x00, 0x17], "{refusal}");
+        assert!(reader.serve(&mut bus, secs(1)).iter().all(|said| !said.header.crc));
+    }
+}
+
+#[test]
+fn a_reader_that_refuses_id_with_either_check_goes_on_with_crc() {
+    let mut bus = Setup::SECURE.build();
+    let mut reader = ScriptedReader::facing(&mut bus);
+    let checks = [(); 2].map(|()| reader.answer(&mut bus, command::ID, &hex("41 03")).header.crc);
+    let next = reader.hear(&mut bus);
+    assert_eq!((checks, next.message[0], next.header.crc), ([true, false], command::CAP, true));
 }
 
 #[test]

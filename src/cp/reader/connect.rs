@@ -89,7 +89,6 @@ pub struct Contact {
 
     pub uses_checksum: bool,
     pub crc_works: bool,
-    /// It has refused ID with either check code, so its NAK says nothing about them.
     has_tried_checksum: bool,
     was_identified: bool,
     /// It ignores ID until it has been polled.
@@ -248,15 +247,13 @@ impl<P: Payload> Reader<P> {
         // A reader that knows only checksums may call a frame with a CRC unusable.
         if let Some(Reply::Nak { reason: code, .. }) = answer
             && !matches!(code, nak::SECURITY_UNSUPPORTED | nak::SECURITY_REQUIRED)
-            && !contact.crc_works
+            && !(contact.crc_works || contact.was_identified)
         {
             contact.uses_checksum = !core::mem::replace(&mut contact.has_tried_checksum, true);
             if contact.uses_checksum {
                 self.sqn = 0;
                 return;
             }
-        } else {
-            contact.has_tried_checksum = false;
         }
         self.contact.needs_waking = core::mem::take(&mut self.contact.was_woken);
         self.contact.was_identified = true;

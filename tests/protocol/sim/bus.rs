@@ -64,6 +64,15 @@ impl Bus {
         }
     }
 
+    /// The node's application hangs for `span`, while its UART goes on receiving.
+    pub fn stall(&mut self, node: Node, span: Duration) {
+        let port = match node {
+            Node::Device(index) => &mut self.devices[index].port,
+            _ => &mut self.panel.port,
+        };
+        port.hangs_until = self.medium.now + span;
+    }
+
     /// Puts a device in the middle, in place of any other. It sees each frame of the nodes.
     pub fn intercept(&mut self, middle: impl FnMut(&mut Passing) + 'static) {
         self.medium.middle = Some(Box::new(middle));
@@ -270,6 +279,9 @@ impl Bus {
         let is_due = |port: &mut Port| {
             if now == bytes_at && (echo || port.node != sender) {
                 port.rouse(now);
+            }
+            if port.wake_at <= now {
+                port.wake_at = port.wake_at.max(port.hangs_until);
             }
             port.wake_at <= now
         };

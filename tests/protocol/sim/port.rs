@@ -28,6 +28,7 @@ pub struct Port {
     /// The fastest that the UART runs.
     pub fastest: u32,
     pub wake_at: Instant,
+    pub(super) hangs_until: Instant,
     /// How far the line has been read.
     pub(super) position: usize,
     unread: VecDeque<u8>,
@@ -49,6 +50,7 @@ impl Port {
             is_jammed: false,
             fastest: u32::MAX,
             wake_at: Instant::NEVER,
+            hangs_until: Instant::ZERO,
             unread: VecDeque::new(),
             position: 0,
             outgoing: Vec::new(),

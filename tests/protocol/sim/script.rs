@@ -170,6 +170,11 @@ impl ScriptedReader {
         Some(said)
     }
 
+    /// Passes over what the panel has sent so far.
+    pub fn skip(&mut self, bus: &Bus) {
+        self.position = bus.medium.trace.len();
+    }
+
     #[track_caller]
     pub fn hear(&mut self, bus: &mut Bus) -> Said {
         self.listen(bus, secs(10)).expect("a command")
