@@ -90,7 +90,9 @@ impl PdEngine {
                     None => self.next_transfer(pd, &reading),
                 }
             });
-            match step.unwrap_or(Step::Done) {
+            let step = step.unwrap_or(Step::Done);
+            let calls_back = !matches!(step, Step::Read { .. } | Step::Send { .. });
+            match step {
                 Step::Done => return,
                 Step::Read { room } => {
                     input = Input::Read(reading.read(application, &mut self.buffer, room));
@@ -124,6 +126,10 @@ impl PdEngine {
                     }
                     application.handle_notice(notice);
                 }
+            }
+            // A callback may take long enough for the idle gap to pass, or the panel's patience.
+            if calls_back {
+                reading.now = application.now();
             }
         }
     }

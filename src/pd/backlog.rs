@@ -24,14 +24,17 @@ impl Backlog {
         Self { listened_until: now, old_until: Instant::ZERO, is_dead: false, was_piled_up: false }
     }
 
+    /// Says whether this tick ends a stall.
     #[inline]
-    pub fn handle_tick(&mut self, now: Instant, settings: &Settings) {
+    pub fn handle_tick(&mut self, now: Instant, settings: &Settings) -> bool {
         let away = now - self.listened_until;
-        if away > Duration::from_millis(settings.reply_timeout_ms) + MARGIN {
+        let has_stalled = away > Duration::from_millis(settings.reply_timeout_ms) + MARGIN;
+        if has_stalled {
             self.is_dead = away >= Duration::from_millis(settings.offline_after_ms)
                 || (self.is_dead && self.has_piled_up());
             self.old_until = self.old_until.max(now + LONGEST_CATCH_UP);
         }
+        has_stalled
     }
 
     /// Says whether the bytes of this read may be acted on.

@@ -155,7 +155,10 @@ impl<P: Payload> Pd<P> {
     pub fn handle_tick(&mut self, now: Instant, network_delay: Duration) {
         self.line.network_delay = network_delay;
         self.line.handle_tick(now);
-        self.backlog.handle_tick(now, &self.settings);
+        // A reply that was waiting for the idle gap would now run into other traffic.
+        if self.backlog.handle_tick(now, &self.settings) && !self.outbox.was_offered() {
+            self.outbox.abandon();
+        }
         self.move_on(now);
     }
 

@@ -52,6 +52,10 @@ impl Outbox {
         self.sending.is_some()
     }
 
+    pub fn was_offered(&self) -> bool {
+        self.sending.as_ref().is_some_and(|sending| sending.offered_at.is_some())
+    }
+
     pub fn send_stored(&mut self, now: Instant, replay: bool) {
         self.begin(now, if replay { Source::Replay } else { Source::Fresh });
     }

@@ -13,8 +13,8 @@ fn replies_of_first(bus: &Bus) -> usize {
 fn an_unlock_that_piled_up_during_an_outage_never_runs() {
     for (setup, readers) in Setup::BOTH.into_iter().flat_map(|setup| [(setup, 1), (setup, 4)]) {
         let mut bus = setup.readers(readers).online();
-        bus.run(ms(5));
         let tag = bus.submit(0, UNLOCK);
+        bus.expect(ms(50), |bus| !bus.sent(Node::Panel, UNLOCK[0]).is_empty());
         bus.stall(Node::Device(0), secs(20));
         bus.run(secs(20) - ms(1));
         assert_eq!(bus.outcome(tag), Some(Err(Failure::Timeout)));
@@ -48,12 +48,26 @@ fn of_the_commands_that_piled_up_only_the_last_is_answered() {
 
 #[test]
 fn a_stalled_reader_does_not_answer_into_its_neighbours_turn() {
-    let mut bus = Setup::SECURE.readers(4).ticks(Tick::Every(ms(1))).online();
-    for step in 0..20 {
-        bus.stall(Node::Device(0), secs(2) + ms(37) * step);
-        assert_eq!(bus.command(0, &unlock(step as u16)), Ok(()));
-    }
-    assert_eq!((bus.devices[0].ran().len(), bus.medium.line.collisions), (20, 0));
+    let mut bus = Setup::PLAIN.build();
+    bus.power_on(Node::Device(0));
+    bus.stall(Node::Device(0), secs(1));
+    bus.inject(&[clear_frame(0, 0, UNLOCK), clear_frame(1, 1, POLL)].concat());
+    bus.run(secs(2));
+    assert_eq!((replies_of_first(&bus), bus.devices[0].ran().len()), (0, 0));
+}
+
+#[test]
+fn a_reply_that_a_stall_held_up_waits_for_the_repeat() {
+    let (mut bus, unlock) = (Setup::PLAIN.build(), clear_frame(0, 1, UNLOCK));
+    bus.power_on(Node::Device(0));
+    bus.ask(&clear_frame(0, 0, POLL));
+    bus.inject(&unlock);
+    bus.expect(ms(1), |bus| !bus.devices[0].ran().is_empty());
+    bus.stall(Node::Device(0), secs(1));
+    bus.run(secs(2));
+    assert_eq!(replies_of_first(&bus), 1);
+    assert_eq!(bus.ask(&unlock), Some(clear_frame(0x80, 1, ACK)));
+    assert_eq!(bus.devices[0].ran(), [UNLOCK]);
 }
 
 #[test]
