@@ -16,14 +16,14 @@ const USAGE: &str = "DEVICENAME must be [slots:N:][escape:] and then tcp:HOST:PO
 const MAX_KEY_FILE: usize = 4096;
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum Address {
     Tcp { host: String, port: u16 },
     Serial { path: String, baud: u32 },
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Device {
-    pub place: Place,
+    pub address: Address,
     pub mode: Mode,
     pub key_file: Option<String>,
     /// How many slots to show, if the coupler is not to be asked.
@@ -36,7 +36,7 @@ impl Device {
     pub fn parse(name: &str) -> Result<Self, String> {
         let mut rest = name.trim_matches('"');
         let (mut slots, mut allows_escape) = (None, false);
-        let (place, mode, key_file) = loop {
+        let (address, mode, key_file) = loop {
             let (word, after) = rest.split_once(':').ok_or(USAGE)?;
             rest = after;
             match word {
@@ -55,27 +55,26 @@ impl Device {
                 _ => return Err(USAGE.into()),
             }
         };
-        Ok(Self { place, mode, key_file, slots, allows_escape })
+        Ok(Self { address, mode, key_file, slots, allows_escape })
     }
 }
 
-type Link = (Place, Mode, Option<String>);
-
-fn parse_tcp(text: &str) -> Option<Link> {
+fn parse_tcp(text: &str) -> Option<(Address, Mode, Option<String>)> {
     let keyed =
-        |word: &str, mode| text.split_once(word).map(|(address, file)| (address, mode, Some(file)));
-    let (address, mode, key_file) = keyed(":secure:", Mode::TcpSecure)
+        |word: &str, mode| text.split_once(word).map(|(socket, file)| (socket, mode, Some(file)));
+    let (socket, mode, key_file) = keyed(":secure:", Mode::TcpSecure)
         .or_else(|| keyed(":authenticated:", Mode::TcpAuthenticated))
         .or_else(|| Some((text.strip_suffix(":plain")?, Mode::TcpPlain, None)))?;
-    let (host, port) = address.rsplit_once(':')?;
-    let place = Place::Tcp { host: host.trim_matches(['[', ']']).into(), port: port.parse().ok()? };
+    let (host, port) = socket.rsplit_once(':')?;
+    let address =
+        Address::Tcp { host: host.trim_matches(['[', ']']).into(), port: port.parse().ok()? };
     key_file
         .is_none_or(|file| file.starts_with('/'))
-        .then(|| (place, mode, key_file.map(Into::into)))
+        .then(|| (address, mode, key_file.map(Into::into)))
 }
 
 /// From the right, since the names under /dev/serial/by-path hold colons.
-fn parse_serial(text: &str) -> Option<Link> {
+fn parse_serial(text: &str) -> Option<(Address, Mode, Option<String>)> {
     let (rest, mode) = text.rsplit_once(':')?;
     let (path, baud) = rest.rsplit_once(':')?;
     let mode = match mode {
@@ -84,7 +83,7 @@ fn parse_serial(text: &str) -> Option<Link> {
         "low-power" => Mode::SerialLowPower,
         _ => return None,
     };
-    Some((Place::Serial { path: path.into(), baud: baud.parse().ok()? }, mode, None))
+    Some((Address::Serial { path: path.into(), baud: baud.parse().ok()? }, mode, None))
 }
 
 pub fn read_key(path: &str) -> Result<Key, String> {
@@ -121,14 +120,20 @@ mod tests {
     #[test]
     fn colons_inside_an_address_or_a_path_are_kept() {
         let device = Device::parse("\"slots:2:escape:tcp:::1:3999:secure:/etc/a:plain\"").unwrap();
-        let place = Place::Tcp { host: "::1".into(), port: 3999 };
+        let address = Address::Tcp { host: "::1".into(), port: 3999 };
         let key_file = Some("/etc/a:plain".into());
         assert_eq!(
             device,
-            Device { place, mode: Mode::TcpSecure, key_file, slots: Some(2), allows_escape: true }
+            Device {
+                address,
+                mode: Mode::TcpSecure,
+                key_file,
+                slots: Some(2),
+                allows_escape: true
+            }
         );
         let device = Device::parse("serial:/dev/usb-0:1.0:9600:half-duplex").unwrap();
-        assert_eq!(device.place, Place::Serial { path: "/dev/usb-0:1.0".into(), baud: 9600 });
+        assert_eq!(device.address, Address::Serial { path: "/dev/usb-0:1.0".into(), baud: 9600 });
     }
 
     #[test]

@@ -5,6 +5,7 @@
 mod bytes;
 pub mod coupler;
 mod error;
+mod framer;
 pub mod host;
 mod presence;
 pub mod registers;
@@ -14,6 +15,7 @@ pub mod wire;
 pub use bytes::{Bytes, Data, Text};
 pub use coupler::Coupler;
 pub use error::{Error, SlotError};
+pub use framer::Framer;
 pub use host::Host;
 pub use presence::Presence;
 pub use secure::Key;

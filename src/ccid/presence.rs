@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Presence {
     present: bool,
-    unreported: u8,
+    news: u8,
 }
 
 impl Presence {
@@ -15,22 +15,22 @@ impl Presence {
     pub fn set(&mut self, present: bool) {
         if present != self.present {
             self.present = present;
-            self.unreported = if self.unreported == 3 { 2 } else { self.unreported + 1 };
+            self.news = if self.news == 3 { 2 } else { self.news + 1 };
         }
     }
 
     /// For a new listener, who takes the slot for empty.
     pub fn report_afresh(&mut self) {
-        self.unreported = self.present.into();
+        self.news = self.present.into();
     }
 
     pub fn has_news(self) -> bool {
-        self.unreported > 0
+        self.news > 0
     }
 
     /// The state after the oldest unreported change.
     pub fn poll_change(&mut self) -> Option<bool> {
-        self.unreported = self.unreported.checked_sub(1)?;
-        Some(self.present == (self.unreported & 1 == 0))
+        self.news = self.news.checked_sub(1)?;
+        Some(self.present == (self.news & 1 == 0))
     }
 }

@@ -2,6 +2,8 @@
 
 pub mod capture;
 pub mod serial;
+#[cfg(feature = "ccid")]
+pub mod server;
 mod stream;
 pub mod tcp;
 

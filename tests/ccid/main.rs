@@ -4,6 +4,7 @@
 
 mod cards;
 mod coupler;
+mod engine;
 mod faults;
 mod fuzzed;
 mod golden;

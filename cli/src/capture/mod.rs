@@ -1,5 +1,6 @@
 //! Reads a capture in any of its formats as one stream of bytes, in bounded memory.
 
+pub mod frames;
 mod hex;
 pub mod osdpcap;
 mod pcap;
@@ -132,7 +133,7 @@ fn guess(sample: &[u8], encoding: Option<Encoding>) -> Result<Format> {
     }
     Ok(if pcap::has_magic(sample) {
         Format::Pcap
-    } else if encoding.is_none() || crate::decode::holds_a_frame(sample) {
+    } else if encoding.is_none() || frames::holds_a_frame(sample) {
         Format::Raw
     } else {
         Format::Text

@@ -17,7 +17,6 @@ use doorbus::wire::{Frame, Header};
 use self::flags::{Flag, Tally};
 use self::follow::Follower;
 use self::render::Entry;
-pub use self::split::holds_a_frame;
 use self::split::{Piece, Span, Splitter};
 use crate::capture::{Origin, Place, Sink};
 use crate::failure::{Failure, Result};

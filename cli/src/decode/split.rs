@@ -6,9 +6,10 @@
 use std::collections::VecDeque;
 
 use doorbus::wire::Frame;
-use doorbus::wire::frame::{FrameError, MARK, SOM, claimed_len};
+use doorbus::wire::frame::{FrameError, MARK};
 
 use super::records::Records;
+use crate::capture::frames::{Candidate, candidate, starts_with_a_frame};
 use crate::capture::{Origin, Place};
 
 /// How many stray bytes are kept to be shown.
@@ -52,31 +53,6 @@ struct Stray {
     sample: Vec<u8>,
     /// Marks since the last stray byte: they count only if another follows.
     marks: u64,
-}
-
-enum Candidate<'a> {
-    None,
-    Incomplete,
-    Whole(&'a [u8]),
-}
-
-fn candidate(bytes: &[u8]) -> Candidate<'_> {
-    match bytes.first_chunk() {
-        _ if bytes[0] != SOM => Candidate::None,
-        None => Candidate::Incomplete,
-        Some(header) => match claimed_len(header) {
-            None => Candidate::None,
-            Some(length) => bytes.get(..length).map_or(Candidate::Incomplete, Candidate::Whole),
-        },
-    }
-}
-
-fn starts_with_a_frame(bytes: &[u8]) -> bool {
-    matches!(candidate(bytes), Candidate::Whole(frame) if Frame::parse(frame).is_ok())
-}
-
-pub fn holds_a_frame(bytes: &[u8]) -> bool {
-    (0..bytes.len()).any(|at| starts_with_a_frame(&bytes[at..]))
 }
 
 impl Splitter {

@@ -4,12 +4,13 @@ use super::connection::State;
 use super::{Coupler, Event};
 use crate::ccid::host::Mode;
 use crate::ccid::presence::Presence;
-use crate::ccid::wire::{CardState, GET_UID, Message, Outcome, bulk};
+use crate::ccid::wire::{CardState, GET_UID, Message, Outcome, bulk, escape};
 use crate::ccid::{Data, Error, MAX_ATR, MAX_DATA, MAX_SLOTS, SlotError};
 use crate::time::{Duration, Instant};
 
-/// Well inside the 1200 ms that the vendor's hosts wait.
+/// Well inside the 1200 ms that SpringCard's hosts wait, and the 1500 ms of 2.5.2.
 const EXTENSION_INTERVAL: Duration = Duration::from_millis(750);
+/// ISO 7816-4's status word.
 const FUNCTION_NOT_SUPPORTED: [u8; 2] = [0x6A, 0x81];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -180,7 +181,7 @@ impl Coupler {
             }
             (JobKind::Uid, Ok(uid)) => Ok(uid_response(uid, pending.uid_len)?),
             (JobKind::Escape, Err(SlotError::CMD_NOT_SUPPORTED)) => {
-                Ok(Data::new(&[super::escape::UNKNOWN_COMMAND])?)
+                Ok(Data::new(&[escape::UNKNOWN_COMMAND])?)
             }
             (_, Ok(data)) => Ok(Data::new(data)?),
             (_, Err(error)) => Err(error),
@@ -254,7 +255,7 @@ impl Coupler {
 
     fn send_to_owner(&mut self, message: &Message) {
         if let Some((index, _)) = self.owner
-            && let Err(error) = self.connections[index].link.send(message)
+            && let Err(error) = self.connections[index].framer.send(message)
         {
             self.fault(index, error);
         }
@@ -266,7 +267,7 @@ impl Coupler {
             let connection = &self.connections[index];
             mode != Mode::SerialHalfDuplex
                 && matches!(connection.state, State::Running)
-                && connection.link.unsent().len() <= 2 * MAX_DATA
+                && connection.framer.unsent().len() <= 2 * MAX_DATA
         })
     }
 

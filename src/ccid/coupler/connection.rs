@@ -1,9 +1,9 @@
 //! One serial line or TCP connection of a coupler.
 
-use crate::ccid::Error;
 use crate::ccid::host::Mode;
 use crate::ccid::secure::CouplerChallenge;
-use crate::ccid::wire::{Framing, Link, Role};
+use crate::ccid::wire::{Framing, Role};
+use crate::ccid::{Error, Framer};
 use crate::time::{Duration, Instant};
 
 /// 3.5.1.
@@ -21,7 +21,7 @@ pub(super) enum State {
 }
 
 pub(super) struct Connection {
-    pub link: Link,
+    pub framer: Framer,
     pub state: State,
     pub heard_at: Instant,
 }
@@ -29,17 +29,17 @@ pub(super) struct Connection {
 impl Connection {
     pub fn new(framing: Framing) -> Self {
         let state = if framing == Framing::Serial { State::Stopped } else { State::Unused };
-        Self { link: Link::new(framing, Role::Coupler), state, heard_at: Instant::ZERO }
+        Self { framer: Framer::new(framing, Role::Coupler), state, heard_at: Instant::ZERO }
     }
 
     pub fn open(&mut self, now: Instant) {
-        self.link.reset();
+        self.framer.reset();
         self.state = State::Stopped;
         self.heard_at = now;
     }
 
     pub fn close_now(&mut self) {
-        self.link.reset();
+        self.framer.reset();
         self.state = State::Closing;
     }
 
@@ -48,7 +48,7 @@ impl Connection {
     }
 
     pub fn is_ready_to_close(&self) -> bool {
-        matches!(self.state, State::Closing) && self.link.unsent().is_empty()
+        matches!(self.state, State::Closing) && self.framer.unsent().is_empty()
     }
 
     /// The least claim is the first to make room for a newcomer.
@@ -58,7 +58,7 @@ impl Connection {
 
     pub fn next_failure(&self, framing: Framing) -> (Instant, Error) {
         let can_idle_out = framing == Framing::Tcp && !matches!(self.state, State::Unused);
-        match self.link.block_deadline() {
+        match self.framer.block_deadline() {
             Instant::NEVER if can_idle_out => (self.heard_at + IDLE_LIMIT, Error::Idle),
             deadline => (deadline, Error::BlockTimeout),
         }

@@ -33,7 +33,7 @@ impl Coupler {
             }
             _ => status(control::STATUS_ERROR),
         };
-        self.connections[index].link.send(&reply)
+        self.connections[index].framer.send(&reply)
     }
 
     fn handle_start(&mut self, index: usize, request: &Message) -> Result<Message, Error> {
@@ -61,7 +61,7 @@ impl Coupler {
         let (challenges, proof) = challenge.verify(&self.settings.key, &request.data)?;
         let connection = &mut self.connections[index];
         connection
-            .link
+            .framer
             .set_session((mode == Mode::TcpSecure).then(|| challenges.session(&self.settings.key)));
         connection.state = State::Running;
         // Only a re-authentication in the same mode keeps the cards as they are.
@@ -85,7 +85,7 @@ impl Coupler {
         if self.is_owner(index) {
             self.cancel_job();
         }
-        self.connections[index].link.set_session(None);
+        self.connections[index].framer.set_session(None);
         self.connections[index].state = next;
     }
 
@@ -106,7 +106,7 @@ impl Coupler {
             self.framing == Framing::Serial || self.settings.policy == Policy::Open;
         match connection.state {
             State::Stopped if is_open_to_all => {
-                connection.link.send(&status(control::STATUS_NOT_STARTED))
+                connection.framer.send(&status(control::STATUS_NOT_STARTED))
             }
             _ => Err(Error::UnexpectedMessage),
         }

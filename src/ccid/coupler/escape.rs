@@ -4,15 +4,8 @@ use super::Coupler;
 use super::cards::Origin;
 use crate::ccid::Data;
 use crate::ccid::registers::{Register, Setting};
-use crate::ccid::wire::escape::{
-    CLASS, IDENTIFY, READ_REGISTER, RESTART, SET_REGISTER_FOR_NOW, SLOT_NAME, STORE_REGISTER,
-};
+use crate::ccid::wire::escape::*;
 use crate::time::Instant;
-
-// Only "not 0" is known of real couplers' failures; these values are ours.
-pub(super) const UNKNOWN_COMMAND: u8 = 0x01;
-const BAD_ARGUMENT: u8 = 0x02;
-const NOT_READABLE: u8 = 0x03;
 
 impl Coupler {
     pub(super) fn handle_escape(&mut self, now: Instant, origin: Origin, data: Data) {

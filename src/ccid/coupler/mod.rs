@@ -1,13 +1,7 @@
 //! The coupler: serves one host, with the application standing in for the cards.
 //!
 //! Connections are numbered below `MAX_CONNECTIONS`; a serial line is always number 0.
-//! Each turn, in this order:
-//! 1. `handle_connect`, `handle_bytes` and `handle_disconnect` for what happened;
-//! 2. `handle_timeout`;
-//! 3. `poll_event` until it is empty, calling `answer` for each job, then or later;
-//! 4. for each connection `poll_transmit`, then `handle_sent` with what the channel took;
-//! 5. `poll_close` until it is empty, closing each;
-//! 6. wait for bytes or for `poll_timeout`.
+//! `engine::refresh_coupler` makes the calls in their order.
 
 mod cards;
 mod connection;
@@ -173,8 +167,8 @@ impl Coupler {
         while let Some(connection) =
             self.connections.get_mut(index).filter(|connection| connection.is_open())
         {
-            connection.link.skip_noise(&mut bytes);
-            let Some(received) = connection.link.receive(now, &mut bytes) else { return };
+            connection.framer.skip_noise(&mut bytes);
+            let Some(received) = connection.framer.receive(now, &mut bytes) else { return };
             connection.heard_at = now;
             if let Err(error) =
                 received.and_then(|message| self.handle_message(now, index, message))
@@ -212,7 +206,7 @@ impl Coupler {
     /// A serial coupler discards the block in silence (2.5.1); a TCP coupler hangs up (3.5.1).
     fn fault(&mut self, index: usize, error: Error) {
         if self.framing == Framing::Serial {
-            return self.connections[index].link.discard_block();
+            return self.connections[index].framer.discard_block();
         }
         if self.is_owner(index) {
             self.end_session(error);
@@ -227,11 +221,11 @@ impl Coupler {
         self.end_session(Error::Restarted);
         self.settings.apply_stored();
         for connection in &mut self.connections {
-            connection.link.discard_block();
+            connection.framer.discard_block();
             if self.framing == Framing::Serial {
                 connection.state = State::Stopped;
                 // With a full outbox nobody is listening for it.
-                let _ = connection.link.send_raw(BANNER);
+                let _ = connection.framer.send_raw(BANNER);
             } else if connection.is_open() {
                 connection.state = State::Closing;
             }
@@ -269,17 +263,17 @@ impl Coupler {
         if self.is_owner(connection) {
             self.notify_slot_changes();
         }
-        Some(self.connections.get(connection)?.link.unsent()).filter(|bytes| !bytes.is_empty())
+        Some(self.connections.get(connection)?.framer.unsent()).filter(|bytes| !bytes.is_empty())
     }
 
     /// Whether a channel has yet to take some bytes.
     pub fn has_unsent(&self) -> bool {
-        self.connections.iter().any(|connection| !connection.link.unsent().is_empty())
+        self.connections.iter().any(|connection| !connection.framer.unsent().is_empty())
     }
 
     pub fn handle_sent(&mut self, connection: usize, count: usize) {
         if let Some(connection) = self.connections.get_mut(connection) {
-            connection.link.mark_sent(count);
+            connection.framer.mark_sent(count);
         }
     }
 

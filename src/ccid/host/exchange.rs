@@ -165,9 +165,9 @@ impl Host {
         let is_tcp = self.config.mode.framing() == Framing::Tcp;
         if is_tcp
             && now >= self.schedule.keep_alive_at(&self.config)
-            && self.link.unsent().is_empty()
+            && self.framer.unsent().is_empty()
         {
-            self.link.send(&get_status())?;
+            self.framer.send(&get_status())?;
         }
         Ok(())
     }

@@ -1,12 +1,6 @@
 //! The host: runs the link to one coupler, and the application's requests over it.
 //!
-//! Each turn, in this order:
-//! 1. `handle_bytes` with what arrived, or `handle_disconnect`;
-//! 2. `handle_timeout`;
-//! 3. `poll_event` until it is empty;
-//! 4. `poll_action` until it is empty, doing each;
-//! 5. `poll_transmit`, then `handle_sent` with what the channel took;
-//! 6. wait for bytes or for `poll_timeout`.
+//! `engine::refresh_host` makes the calls in their order.
 
 mod config;
 mod exchange;
@@ -27,8 +21,8 @@ use self::request::{Queue, Ticket};
 use self::schedule::Schedule;
 use self::setup::Setup;
 use self::slot::Slot;
-use super::wire::{CardState, Endpoint, Identity, Link, Message, Role, bulk, control};
-use super::{Data, Error, Key, MAX_SLOTS};
+use super::wire::{CardState, Endpoint, Identity, Message, Role, bulk, control};
+use super::{Data, Error, Framer, Key, MAX_SLOTS};
 use crate::entropy::Entropy;
 use crate::time::Instant;
 
@@ -82,7 +76,7 @@ struct News {
 pub struct Host {
     config: Config,
     entropy: Box<dyn Entropy>,
-    link: Link,
+    framer: Framer,
     phase: Phase,
     /// Stays true through a re-authentication.
     online: bool,
@@ -101,7 +95,7 @@ impl Host {
     pub fn new(config: Config, entropy: Box<dyn Entropy>) -> Result<Self, Error> {
         config.validate()?;
         Ok(Self {
-            link: Link::new(config.mode.framing(), Role::Host),
+            framer: Framer::new(config.mode.framing(), Role::Host),
             config,
             entropy,
             phase: Phase::Paused(Pause::until(Instant::ZERO)),
@@ -138,7 +132,7 @@ impl Host {
 
     /// Whether the channel has yet to take some bytes.
     pub fn has_unsent(&self) -> bool {
-        !self.link.unsent().is_empty()
+        !self.framer.unsent().is_empty()
     }
 
     /// The key for the next authentication.
@@ -177,12 +171,12 @@ impl Host {
 
     /// Ends the host for good: every request completes, and an idle coupler is told to stop.
     pub fn stop(&mut self) {
-        let was_idle = matches!(self.phase, Phase::Idle) && self.link.unsent().is_empty();
+        let was_idle = matches!(self.phase, Phase::Idle) && self.framer.unsent().is_empty();
         self.end_session(Error::Stopped);
         self.phase = Phase::Stopped;
         if was_idle {
             // The outbox is empty, so this cannot fail.
-            let _ = self.link.send(&Message::control(
+            let _ = self.framer.send(&Message::control(
                 control::SET_CONFIGURATION,
                 control::STOP,
                 0,
@@ -197,10 +191,10 @@ impl Host {
                 Phase::Paused(pause) => return pause.watch_for_banner(now, bytes),
                 Phase::Stopped => return,
                 // A serial coupler may be printing its banner, or be halfway through an old reply.
-                _ if !self.online => self.link.skip_noise(&mut bytes),
+                _ if !self.online => self.framer.skip_noise(&mut bytes),
                 _ => {}
             }
-            let Some(received) = self.link.receive(now, &mut bytes) else { return };
+            let Some(received) = self.framer.receive(now, &mut bytes) else { return };
             if let Err(error) = received.and_then(|message| self.handle_message(now, message)) {
                 return self.fail(now, error);
             }
@@ -289,7 +283,7 @@ impl Host {
         if let Err(error) = self.start_work(now) {
             self.fail(now, error);
         }
-        Some(self.link.unsent()).filter(|bytes| !bytes.is_empty())
+        Some(self.framer.unsent()).filter(|bytes| !bytes.is_empty())
     }
 
     /// When the next turn is due if no bytes arrive. Bytes that the channel refused are not counted.

@@ -6,8 +6,11 @@ use crate::ccid::Error;
 use crate::ccid::wire::{BANNER, CardState, Endpoint, Framing, Message};
 use crate::time::{Duration, Instant};
 
+/// 2.5.2.
 const SERIAL_PAUSE: Duration = Duration::from_millis(2000);
+/// 3.5.3.
 const TCP_PAUSE: Duration = Duration::from_secs(5);
+/// 2.5.3.
 const AFTER_BANNER: Duration = Duration::from_millis(50);
 /// A coupler discards a serial block that takes longer (2.2.5).
 const SERIAL_SEND_TIME: Duration = Duration::from_millis(500);
@@ -54,10 +57,10 @@ pub(super) enum ReplyTimer {
 impl Host {
     /// Queues a message that must be answered.
     pub(super) fn ask(&mut self, now: Instant, message: &Message) -> Result<(), Error> {
-        self.link.send(message)?;
+        self.framer.send(message)?;
         let (send_time, on_wire) = match self.config.mode.framing() {
             Framing::Serial => {
-                (SERIAL_SEND_TIME, Duration::on_wire(self.link.unsent().len(), self.config.baud))
+                (SERIAL_SEND_TIME, Duration::on_wire(self.framer.unsent().len(), self.config.baud))
             }
             Framing::Tcp => (TCP_SEND_TIME, Duration::ZERO),
         };
@@ -71,10 +74,10 @@ impl Host {
         if count == 0 {
             return;
         }
-        self.link.mark_sent(count);
+        self.framer.mark_sent(count);
         self.schedule.last_sent_at = now;
         self.schedule.has_sent = true;
-        if let (ReplyTimer::Sending { reply_time, .. }, []) = (self.timer, self.link.unsent()) {
+        if let (ReplyTimer::Sending { reply_time, .. }, []) = (self.timer, self.framer.unsent()) {
             self.timer = ReplyTimer::Waiting { give_up_at: now + reply_time };
         }
     }
@@ -112,12 +115,12 @@ impl Host {
     }
 
     pub(super) fn next_failure(&self) -> (Instant, Error) {
-        let block = (self.link.block_deadline(), Error::BlockTimeout);
+        let block = (self.framer.block_deadline(), Error::BlockTimeout);
         let reply = match self.timer {
             ReplyTimer::Off => return block,
             // A reply need only begin in time.
             ReplyTimer::Waiting { give_up_at }
-                if self.link.block_began_at().is_some_and(|at| at <= give_up_at) =>
+                if self.framer.block_began_at().is_some_and(|at| at <= give_up_at) =>
             {
                 return block;
             }
@@ -150,7 +153,7 @@ impl Host {
 
     /// Waiting requests fail too: they were meant for a card that the next session may not find.
     pub(super) fn end_session(&mut self, error: Error) {
-        self.link.reset();
+        self.framer.reset();
         self.timer = ReplyTimer::Off;
         self.online = false;
         self.news.open = false;

@@ -73,7 +73,7 @@ impl Host {
     }
 
     fn start_next(&mut self, now: Instant) -> Result<(), Error> {
-        if now >= self.schedule.rekey_at || self.link.session().is_some_and(Session::is_worn) {
+        if now >= self.schedule.rekey_at || self.framer.session().is_some_and(Session::is_worn) {
             return self.ask_to_start(now);
         }
         // Requests go first, but cannot hold a sweep back for ever.

@@ -60,7 +60,7 @@ impl Host {
                 if message.option_or_status() != control::STATUS_RUNNING {
                     return Err(Error::StartRefused);
                 }
-                self.link.set_session(
+                self.framer.set_session(
                     (self.config.mode == Mode::TcpSecure).then(|| challenges.session(key)),
                 );
                 self.started(now);
@@ -89,7 +89,7 @@ impl Host {
                 let (challenges, response) =
                     Challenges::respond(key, &reply.data, &mut *self.entropy)?;
                 self.phase = Phase::SettingUp(Setup::Proving(challenges, key.clone()));
-                self.link.set_session(None);
+                self.framer.set_session(None);
                 self.ask(
                     now,
                     &Message::control(control::SET_CONFIGURATION, [0, 0], 0, Data::new(&response)?),

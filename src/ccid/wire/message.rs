@@ -58,6 +58,11 @@ pub mod escape {
     pub const SLOT_NAME: u8 = 0x21;
     pub const SET_REGISTER_FOR_NOW: u8 = 0x8D;
     pub const RESTART: u8 = 0x8E;
+
+    // The first byte of an answer. Only "not 0" is known of real couplers' failures; these are ours.
+    pub const UNKNOWN_COMMAND: u8 = 0x01;
+    pub const BAD_ARGUMENT: u8 = 0x02;
+    pub const NOT_READABLE: u8 = 0x03;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -200,7 +205,7 @@ impl Message {
     }
 }
 
-pub(super) fn data_length(header: &[u8; HEADER_LEN]) -> Result<usize, Error> {
+pub(in crate::ccid) fn data_length(header: &[u8; HEADER_LEN]) -> Result<usize, Error> {
     let announced = u32::from_le_bytes([header[1], header[2], header[3], header[4]]);
     if announced > MAX_DATA as u32 { Err(Error::TooLong) } else { Ok(announced as usize) }
 }

@@ -1,14 +1,25 @@
-//! Messages, descriptors, and their framing on a byte stream.
+//! Messages and descriptors.
 
 mod descriptor;
-mod link;
 mod message;
 
 pub use descriptor::{Descriptor, Identity, MAX_NAME};
-pub use link::{Framing, Link, Role};
+pub(super) use message::data_length;
 pub use message::{CardState, Endpoint, HEADER_LEN, Message, Outcome, bulk, control, escape};
 
 /// What a serial coupler prints when it has started (2.5.3).
 pub const BANNER: &[u8] = b"K663";
 /// The command to a coupler's APDU interpreter for the card's whole UID.
 pub const GET_UID: [u8; 5] = [0xFF, 0xCA, 0x00, 0x00, 0x00];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    Serial,
+    Tcp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Host,
+    Coupler,
+}

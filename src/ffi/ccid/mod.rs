@@ -5,15 +5,14 @@
 
 #![allow(non_camel_case_types, clippy::missing_safety_doc)]
 
+mod channel;
 pub mod common;
 pub mod coupler;
-mod coupler_link;
+pub mod coupler_calls;
+mod coupler_events;
 pub mod error;
 mod handle;
 pub mod host;
 pub mod host_calls;
-mod host_link;
-#[cfg(feature = "std")]
-mod server;
+mod host_events;
 pub mod setting;
-mod stream;

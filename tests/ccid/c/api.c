@@ -305,6 +305,39 @@ static void other_threads_may_submit_during_a_refresh(void)
     CHECK(rig.apdus == 2 * PER_THREAD && completions == rig.apdus);
 }
 
+static atomic_int is_in_callback;
+
+static void linger(struct rig *self, const struct ccid_event *event)
+{
+    (void)event;
+    if (atomic_exchange(&is_in_callback, 1))
+        return;
+    /* Until the other thread's teardown has begun. */
+    for (uint32_t wait; ccid_host_next_wait(self->host, &wait) == OSDP_EXT_OK;)
+        sched_yield();
+    CHECK(self->host_end.closes == 0);
+}
+
+static void *refresh_once(void *unused)
+{
+    OK(ccid_host_refresh(rig.host));
+    return unused;
+}
+
+static void teardown_waits_for_the_refresh_of_another_thread(void)
+{
+    pthread_t thread;
+    rig_start(&rig, CCID_MODE_TCP_SECURE);
+    rig.after_event = linger;
+    OK(transmit());
+    OK(ccid_host_abort(rig.host, 0));
+    CHECK(!pthread_create(&thread, NULL, refresh_once, NULL));
+    while (!is_in_callback)
+        sched_yield();
+    rig_stop(&rig);
+    CHECK(!pthread_join(thread, NULL));
+}
+
 int main(void)
 {
     static void (*const tests[])(void) = {
@@ -318,6 +351,7 @@ int main(void)
         callbacks_may_make_requests_and_cannot_trap_a_refresh,
         callbacks_may_tear_down,
         other_threads_may_submit_during_a_refresh,
+        teardown_waits_for_the_refresh_of_another_thread,
     };
     size_t count = sizeof tests / sizeof *tests;
     for (size_t i = 0; i < count; i++)

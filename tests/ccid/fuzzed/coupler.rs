@@ -4,8 +4,8 @@ use doorbus::ccid::coupler::{Config, Event, MAX_CONNECTIONS};
 use doorbus::ccid::host::Mode;
 use doorbus::ccid::registers::{Register, Setting};
 use doorbus::ccid::secure::Challenges;
-use doorbus::ccid::wire::{Endpoint, Framing, Link, Message, Role, bulk, control};
-use doorbus::ccid::{Coupler, Data, SlotError};
+use doorbus::ccid::wire::{Endpoint, Framing, Message, Role, bulk, control};
+use doorbus::ccid::{Coupler, Data, Framer, SlotError};
 use doorbus::time::Instant;
 
 use super::input::{Counter, Input, key};
@@ -15,7 +15,7 @@ struct Run {
     mode: Mode,
     now: Instant,
     /// The host that has the key, and its connection.
-    peer: Link,
+    peer: Framer,
     connection: Option<usize>,
     last_control_reply: Data,
     job: Option<u32>,
@@ -35,7 +35,7 @@ pub fn run(bytes: &[u8]) -> usize {
         coupler: Coupler::new(config, Box::new(Counter(0))).unwrap(),
         mode,
         now: Instant::ZERO,
-        peer: Link::new(mode.framing(), Role::Host),
+        peer: Framer::new(mode.framing(), Role::Host),
         connection: None,
         last_control_reply: Data::empty(),
         job: None,

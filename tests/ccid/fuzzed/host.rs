@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use doorbus::ccid::host::{Action, Config, Event, Mode, Request};
 use doorbus::ccid::registers::{Register, Setting};
 use doorbus::ccid::secure::CouplerChallenge;
-use doorbus::ccid::wire::{Descriptor, Endpoint, Identity, Link, Message, Role, bulk, control};
-use doorbus::ccid::{Data, Host, MAX_SLOTS};
+use doorbus::ccid::wire::{Descriptor, Endpoint, Identity, Message, Role, bulk, control};
+use doorbus::ccid::{Data, Framer, Host, MAX_SLOTS};
 use doorbus::time::{Duration, Instant};
 
 use super::input::{Counter, Input, key};
@@ -14,7 +14,7 @@ use super::input::{Counter, Input, key};
 struct Run {
     host: Host,
     now: Instant,
-    peer: Link,
+    peer: Framer,
     challenge: Option<CouplerChallenge>,
     unanswered: Option<Message>,
     /// The last two bulk commands, of which one may be an Abort.
@@ -36,7 +36,7 @@ pub fn run(bytes: &[u8]) -> usize {
     let mut run = Run {
         host: Host::new(config, Box::new(Counter(0))).unwrap(),
         now: Instant::ZERO,
-        peer: Link::new(mode.framing(), Role::Coupler),
+        peer: Framer::new(mode.framing(), Role::Coupler),
         challenge: None,
         unanswered: None,
         commands: Default::default(),

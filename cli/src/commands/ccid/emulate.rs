@@ -1,27 +1,29 @@
 //! A coupler in software, with one slot.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
-use doorbus::ccid::coupler::{Config, Event, Job, JobKind, MAX_CONNECTIONS};
+use doorbus::ccid::coupler::{Config, Event, Job, JobKind};
 use doorbus::ccid::registers::{Policy, Setting};
 use doorbus::ccid::wire::Framing;
 use doorbus::ccid::{Coupler, Key, MAX_ATR, MAX_DATA, SlotError};
-use doorbus::engine::Channel;
+use doorbus::engine::{self, CouplerApplication, OneChannel, Shared};
 use doorbus::entropy::SystemEntropy;
-use doorbus::transport::Transport;
-use doorbus::transport::tcp::{Connection, Listener};
+use doorbus::time::Instant;
+use doorbus::transport::server::Server;
+use doorbus::transport::tcp::Listener;
 
 use super::config;
 use super::host::{failure, mode_name, no_key_on_serial};
 use crate::failure::{Exit, Failure, Result};
 use crate::keyfile;
 use crate::output::{self, Style, Tone};
-use crate::port::{self, Port, ServeArgs};
+use crate::port::{self, ServeArgs};
 use crate::system::{self, Lifetime};
 use crate::values::{self, Hex};
 
-const FACTORY_PORT: u16 = 3999;
+/// Loopback, with the port that couplers have from the factory.
+const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 3999);
 /// What PC/SC makes up for a MIFARE Classic 1K.
 const STORAGE_CARD_ATR: &str = "3B8F8001804F0CA000000306030001000000006A";
 const INSTRUCTION_NOT_SUPPORTED: [u8; 2] = [0x6D, 0x00];
@@ -57,34 +59,21 @@ pub struct Args {
     serve: ServeArgs,
 }
 
-enum Server {
-    Serial(Port),
-    Tcp(Listener, [Option<Connection>; MAX_CONNECTIONS]),
+struct Emulator {
+    coupler: Coupler,
+    args: Args,
+    style: Style,
+    /// An error ends the refresh, and then the command.
+    result: Result,
 }
 
 impl Args {
-    pub fn run(mut self, style: Style) -> Result {
+    pub fn run(self, style: Style) -> Result {
         let running = self.lifetime.begin()?;
         let is_serial = self.serve.port.is_some() || self.serve.pty || self.serve.link.is_some();
-        let mut coupler = self.coupler(if is_serial { Framing::Serial } else { Framing::Tcp })?;
-        let (mut server, name) = if is_serial { self.serial()? } else { self.tcp()? };
-        port::announce(style, &name)?;
-        let input = system::input_lines();
-        while running() {
-            server.receive(&mut coupler);
-            coupler.handle_timeout(system::now());
-            if let Ok((number, line)) = input.try_recv()
-                && let Err(reason) = self.obey(&mut coupler, &line)
-            {
-                output::warn(format_args!("line {number}: {reason}"));
-            }
-            while let Some(event) = coupler.poll_event() {
-                self.handle(&mut coupler, event, style)?;
-            }
-            server.transmit(&mut coupler);
-            server.wait(&coupler);
-        }
-        Ok(())
+        let coupler = self.coupler(if is_serial { Framing::Serial } else { Framing::Tcp })?;
+        let emulator = Emulator { coupler, args: self, style, result: Ok(()) };
+        if is_serial { emulator.run_on_port(running) } else { emulator.run_on_tcp(running) }
     }
 
     fn coupler(&self, framing: Framing) -> Result<Coupler> {
@@ -105,63 +94,6 @@ impl Args {
         Ok(coupler)
     }
 
-    fn serial(&self) -> Result<(Server, String)> {
-        if self.serve.port.as_deref().is_some_and(port::is_tcp) {
-            return Err(Failure::new(Exit::Usage, "a coupler does not connect; its host does")
-                .hint("use --listen ADDR:PORT"));
-        }
-        let port = self.serve.open(self.baud)?;
-        let name = port.name.clone();
-        Ok((Server::Serial(port), name))
-    }
-
-    fn tcp(&self) -> Result<(Server, String)> {
-        let address =
-            self.serve.listen.unwrap_or(SocketAddr::from((Ipv4Addr::LOCALHOST, FACTORY_PORT)));
-        let listener =
-            Listener::bind(address).map_err(|error| port::cannot_listen(address, &error))?;
-        let name = port::served_name(listener.local_addr().unwrap_or(address));
-        Ok((Server::Tcp(listener, Default::default()), name))
-    }
-
-    fn obey(&mut self, coupler: &mut Coupler, line: &str) -> std::result::Result<(), String> {
-        let (verb, rest) = line.trim().split_once(char::is_whitespace).unwrap_or((line.trim(), ""));
-        let changed = match verb.to_ascii_lowercase().as_str() {
-            "insert" => {
-                self.uid = Some(uid(rest)?);
-                coupler.insert_card(0)
-            }
-            "remove" => coupler.remove_card(0),
-            blank if blank.is_empty() || blank.starts_with('#') => Ok(()),
-            _ => return Err("write `insert UID` or `remove`".to_owned()),
-        };
-        changed.map_err(|error| error.to_string())
-    }
-
-    fn handle(&self, coupler: &mut Coupler, event: Event, style: Style) -> Result {
-        let ended = |name: &str, why: doorbus::ccid::Error| {
-            style.event(name, Tone::Warning, |fields| _ = fields.text("reason", why.to_string()))
-        };
-        match event {
-            Event::Started(mode) => style
-                .event("started", Tone::Good, |fields| _ = fields.word("mode", mode_name(mode))),
-            Event::Ended(why) => ended("ended", why),
-            Event::TurnedAway(why) => ended("turned_away", why),
-            Event::Stored(setting) => {
-                style.event("stored", Tone::Plain, |fields| config::describe(fields, &setting))
-            }
-            Event::Job(job) => {
-                let answer = self.answer(&job);
-                coupler.answer(job.id, answer).map_err(failure)?;
-                let (JobKind::Apdu, Ok(response)) = (job.kind, answer) else { return Ok(()) };
-                style.event("apdu", Tone::Plain, |fields| {
-                    fields.hex("command", &job.data).hex("response", response);
-                })
-            }
-            Event::JobCancelled(_) | Event::PoweredOff { .. } => Ok(()),
-        }
-    }
-
     fn answer(&self, job: &Job) -> std::result::Result<&[u8], SlotError> {
         let scripted = self.respond.iter().find(|(Hex(start), _)| job.data.starts_with(start));
         let scripted = scripted.map(|(_, Hex(response))| response.as_slice());
@@ -176,55 +108,104 @@ impl Args {
     }
 }
 
-impl Server {
-    fn receive(&mut self, coupler: &mut Coupler) {
-        let (now, mut buffer) = (system::now(), [0; 1024]);
-        let (listener, connections) = match self {
-            Self::Serial(port) => return coupler.handle_bytes(now, 0, port.receive(&mut buffer)),
-            Self::Tcp(listener, connections) => (listener, connections),
+impl Emulator {
+    fn run_on_port(self, running: impl Fn() -> bool) -> Result {
+        if self.args.serve.port.as_deref().is_some_and(port::is_tcp) {
+            return Err(Failure::new(Exit::Usage, "a coupler does not connect; its host does")
+                .hint("use --listen ADDR:PORT"));
+        }
+        let mut port = self.args.serve.open(self.args.baud)?;
+        port::announce(self.style, &port.name)?;
+        self.run(running, |emulator, due_at| {
+            port.wait(due_at);
+            engine::refresh_coupler(emulator, &mut OneChannel(port.transport()));
+        })
+    }
+
+    fn run_on_tcp(self, running: impl Fn() -> bool) -> Result {
+        let address = self.args.serve.listen.unwrap_or(DEFAULT_ADDRESS);
+        let listener =
+            Listener::bind(address).map_err(|error| port::cannot_listen(address, &error))?;
+        port::announce(self.style, &port::served_name(listener.local_addr().unwrap_or(address)))?;
+        let mut server = Server::new(listener);
+        self.run(running, |emulator, due_at| {
+            system::wait_for_any(server.descriptors(), due_at);
+            engine::refresh_coupler(emulator, &mut server);
+        })
+    }
+
+    /// `serve` waits for input until the given time, and refreshes.
+    fn run(
+        mut self,
+        running: impl Fn() -> bool,
+        mut serve: impl FnMut(&mut Self, Instant),
+    ) -> Result {
+        let input = system::input_lines();
+        while self.result.is_ok() && running() {
+            if let Ok((number, line)) = input.try_recv()
+                && let Err(reason) = self.obey(&line)
+            {
+                output::warn(format_args!("line {number}: {reason}"));
+            }
+            let due_at = engine::coupler_due_at(&self.coupler, system::now(), false);
+            serve(&mut self, due_at);
+        }
+        self.result
+    }
+
+    fn obey(&mut self, line: &str) -> std::result::Result<(), String> {
+        let (verb, rest) = line.trim().split_once(char::is_whitespace).unwrap_or((line.trim(), ""));
+        let changed = match verb.to_ascii_lowercase().as_str() {
+            "insert" => {
+                self.args.uid = Some(uid(rest)?);
+                self.coupler.insert_card(0)
+            }
+            "remove" => self.coupler.remove_card(0),
+            blank if blank.is_empty() || blank.starts_with('#') => Ok(()),
+            _ => return Err("write `insert UID` or `remove`".to_owned()),
         };
-        for (index, place) in connections.iter_mut().enumerate() {
-            let Some(peer) = place else { continue };
-            let count = peer.recv(&mut buffer).unwrap_or(0);
-            if peer.connection().is_some() {
-                coupler.handle_bytes(now, index, &buffer[..count]);
-            } else {
-                *place = None;
-                coupler.handle_disconnect(index);
-            }
-        }
-        if let Some(connection) = listener.accept() {
-            connections[coupler.handle_connect(now)] = Some(connection);
-        }
+        changed.map_err(|error| error.to_string())
     }
 
-    /// A connection that fails here fails its next read too, and is dropped there.
-    fn transmit(&mut self, coupler: &mut Coupler) {
-        for index in 0..MAX_CONNECTIONS {
-            let Some(bytes) = coupler.poll_transmit(index) else { continue };
-            let sent = match self {
-                Self::Serial(port) => Some(Ok(port.send(bytes))),
-                Self::Tcp(_, connections) => {
-                    connections[index].as_mut().map(|peer| peer.send(&mut bytes.to_vec()))
-                }
-            };
-            coupler.handle_sent(index, sent.and_then(|sent| sent.ok()).unwrap_or(0));
-        }
-        while let Some(index) = coupler.poll_close() {
-            if let Self::Tcp(_, connections) = self {
-                connections[index] = None;
+    fn report(&mut self, event: Event) -> Result {
+        let style = self.style;
+        let ended = |name: &str, why: doorbus::ccid::Error| {
+            style.event(name, Tone::Warning, |fields| _ = fields.text("reason", why.to_string()))
+        };
+        match event {
+            Event::Started(mode) => style
+                .event("started", Tone::Good, |fields| _ = fields.word("mode", mode_name(mode))),
+            Event::Ended(why) => ended("ended", why),
+            Event::TurnedAway(why) => ended("turned_away", why),
+            Event::Stored(setting) => {
+                style.event("stored", Tone::Plain, |fields| config::describe(fields, &setting))
             }
+            Event::Job(job) => {
+                let answer = self.args.answer(&job);
+                self.coupler.answer(job.id, answer).map_err(failure)?;
+                let (JobKind::Apdu, Ok(response)) = (job.kind, answer) else { return Ok(()) };
+                style.event("apdu", Tone::Plain, |fields| {
+                    fields.hex("command", &job.data).hex("response", response);
+                })
+            }
+            Event::JobCancelled(_) | Event::PoweredOff { .. } => Ok(()),
         }
     }
+}
 
-    fn wait(&mut self, coupler: &Coupler) {
-        match self {
-            Self::Serial(port) => port.wait(coupler.poll_timeout()),
-            Self::Tcp(listener, connections) => {
-                let peers = connections.iter().flatten().filter_map(Connection::descriptor);
-                system::wait_for_any(peers.chain(listener.descriptor()), coupler.poll_timeout());
-            }
-        }
+impl Shared<Coupler> for Emulator {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Coupler) -> R) -> Option<R> {
+        self.result.is_ok().then(|| work(&mut self.coupler))
+    }
+}
+
+impl CouplerApplication for Emulator {
+    fn now(&self) -> Instant {
+        system::now()
+    }
+
+    fn handle_event(&mut self, event: Event) {
+        self.result = self.report(event);
     }
 }
 

@@ -3,17 +3,18 @@
 use std::collections::VecDeque;
 use std::path::PathBuf;
 
-use doorbus::ccid::host::{Action, Config, Event, Mode, Request};
+use doorbus::ccid::host::{Config, Event, Mode, Request};
 use doorbus::ccid::wire::HEADER_LEN;
 use doorbus::ccid::{Data, Error, Host, Key};
+use doorbus::engine::{self, Shared};
 use doorbus::entropy::SystemEntropy;
-use doorbus::time::Duration;
+use doorbus::time::{Duration, Instant};
 
 use crate::failure::{Exit, Failure, Result};
 use crate::port::{self, Port, PortArgs};
 use crate::{keyfile, system, values};
 
-const FAREWELL_WAIT: Duration = Duration::from_millis(300);
+const STOP_REPLY_TIME: Duration = Duration::from_millis(300);
 
 #[derive(clap::Args)]
 pub struct LinkArgs {
@@ -110,37 +111,38 @@ impl Link {
     }
 
     fn turn(&mut self) -> Option<Event> {
-        if let Some(event) = self.host.poll_event() {
-            return Some(event);
-        }
-        while let Some(action) = self.host.poll_action() {
-            if action == Action::Close {
-                self.port.transport().disconnect();
-            }
-        }
-        self.transmit();
-        let mut buffer = [0; 1024];
+        let due_at = engine::host_due_at(&self.host, system::now());
         if self.host.uses_channel() {
-            self.port.wait(self.host.poll_timeout());
-            let bytes = self.port.receive(&mut buffer);
-            match self.port.transport().connection() {
-                Some(_) => self.host.handle_bytes(system::now(), bytes),
-                None => self.host.handle_disconnect(system::now()),
-            }
+            self.port.wait(due_at);
         } else {
-            std::thread::sleep(system::wait_for(self.host.poll_timeout()));
+            std::thread::sleep(system::wait_for(due_at));
         }
-        self.host.handle_timeout(system::now());
-        self.host.poll_event()
+        let mut turn = UntilEvent { host: &mut self.host, event: None };
+        engine::refresh_host(&mut turn, self.port.transport());
+        turn.event
+    }
+}
+
+/// Ends a refresh at its first event. The host then starts no work of its own behind a command's
+/// last request, and is idle when it is to stop the coupler.
+struct UntilEvent<'a> {
+    host: &'a mut Host,
+    event: Option<Event>,
+}
+
+impl Shared<Host> for UntilEvent<'_> {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Host) -> R) -> Option<R> {
+        self.event.is_none().then(|| work(self.host))
+    }
+}
+
+impl engine::HostApplication for UntilEvent<'_> {
+    fn now(&self) -> Instant {
+        system::now()
     }
 
-    fn transmit(&mut self) {
-        let Some(bytes) = self.host.poll_transmit(system::now()) else { return };
-        let count = self.port.send(bytes);
-        match self.port.transport().connection() {
-            Some(_) => self.host.handle_sent(system::now(), count),
-            None => self.host.handle_disconnect(system::now()),
-        }
+    fn handle_event(&mut self, event: Event) {
+        self.event = Some(event);
     }
 }
 
@@ -148,16 +150,14 @@ impl Link {
 impl Drop for Link {
     fn drop(&mut self) {
         let was_online = self.host.identity().is_some();
-        self.host.stop();
-        self.transmit();
+        let mut turn = UntilEvent { host: &mut self.host, event: None };
+        engine::stop_host(&mut turn, self.port.transport());
         // Its answer must not be left on a serial line for the next command.
-        let (deadline, mut left) = (system::now() + FAREWELL_WAIT, HEADER_LEN);
-        while was_online && left > 0 && system::now() < deadline {
+        let (deadline, mut left) = (system::now() + STOP_REPLY_TIME, HEADER_LEN);
+        while was_online && left > 0 && system::now() < deadline && self.port.check_alive().is_ok()
+        {
             self.port.wait(deadline);
             left = left.saturating_sub(self.port.receive(&mut [0; 64]).len());
-            if self.port.check_alive().is_err() {
-                return;
-            }
         }
     }
 }

@@ -1,29 +1,18 @@
 //! One end of a byte stream: cuts what arrives into messages, and frames what leaves (2.2, 3.2).
 
-use super::message::{Endpoint, HEADER_LEN, Message, data_length};
-use crate::ccid::Error;
-use crate::ccid::secure::{MAX_SEALED, Session, sealed_len};
+use super::Error;
+use super::secure::{MAX_SEALED, Session, sealed_len};
+use super::wire::{Endpoint, Framing, HEADER_LEN, Message, Role, data_length};
 use crate::time::{Duration, Instant};
 
+/// Begins each serial block (2.2.2).
 const START_BYTE: u8 = 0xCD;
 const MAX_BLOCK: usize = 1 + MAX_SEALED;
 const OUTBOX_LEN: usize = 4 * MAX_BLOCK;
 /// 2.5.1 and 2.5.2. The 500 ms of 2.2.5 bind only what we send.
 const BLOCK_TIME: Duration = Duration::from_millis(1000);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Framing {
-    Serial,
-    Tcp,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Host,
-    Coupler,
-}
-
-pub struct Link {
+pub struct Framer {
     framing: Framing,
     role: Role,
     session: Option<Session>,
@@ -35,7 +24,7 @@ pub struct Link {
     outbox_len: usize,
 }
 
-impl Link {
+impl Framer {
     pub fn new(framing: Framing, role: Role) -> Self {
         Self {
             framing,

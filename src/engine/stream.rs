@@ -1,0 +1,51 @@
+//! What the CCID host and coupler share: a channel as a stream whose connection can end.
+
+use super::{Channel, Fault};
+use crate::time::Duration;
+
+/// Holds any one block.
+pub const CHUNK: usize = 320;
+/// These bound a refresh, whatever the peer floods us with or the application keeps asking for.
+pub const MAX_INPUT: usize = 4096;
+pub const MAX_TURNS: usize = 4;
+pub const MAX_EVENTS: usize = 64;
+/// How soon to look again at what no input announces, such as room for bytes that were refused.
+pub const RETRY: Duration = Duration::from_millis(5);
+
+#[derive(Default)]
+pub struct Transfer {
+    pub count: usize,
+    /// The connection ended. Any bytes that were read belong to the next one.
+    pub is_cut: bool,
+    pub is_fault: bool,
+}
+
+pub fn recv(channel: &mut dyn Channel, buffer: &mut [u8]) -> Transfer {
+    transfer(channel, |channel| channel.recv(buffer))
+}
+
+/// The bytes wait while the channel is down, since it would swallow them.
+pub fn send(channel: &mut dyn Channel, bytes: &mut [u8]) -> Transfer {
+    if bytes.is_empty() || channel.connection().is_none() {
+        return Transfer::default();
+    }
+    transfer(channel, |channel| channel.send(bytes))
+}
+
+/// A vendor's driver tells of a cut by a fault, and our transports by the connection's number.
+fn transfer(
+    channel: &mut dyn Channel,
+    io: impl FnOnce(&mut dyn Channel) -> Result<usize, Fault>,
+) -> Transfer {
+    let before = channel.connection();
+    let Ok(count) = io(channel) else { return Transfer { count: 0, is_cut: true, is_fault: true } };
+    Transfer { count, is_cut: before.is_some() && before != channel.connection(), is_fault: false }
+}
+
+/// Copies what a core offers, since the channel is called when the core has been let go.
+pub fn copy(offered: Option<&[u8]>, buffer: &mut [u8; CHUNK]) -> usize {
+    let offered = offered.unwrap_or_default();
+    let len = offered.len().min(CHUNK);
+    buffer[..len].copy_from_slice(&offered[..len]);
+    len
+}
