@@ -470,7 +470,8 @@ enum osdp_ext_status ccid_host_setup(const struct ccid_host_config *config,
                                      ccid_host_t **host);
 
 /// Completes every request with `CCID_ERR_STOPPED`, tells an idle coupler to stop, closes the
-/// channel and frees the host. From a callback, this happens as the refresh ends. NULL is fine.
+/// channel and frees the host. From a callback, this happens as the refresh ends. From
+/// elsewhere, it first waits up to 3 s for another thread's refresh. NULL is fine.
 OSDP_EXPORT void ccid_host_teardown(ccid_host_t *host);
 
 /// Reads, writes, keeps time and runs the callbacks. It neither blocks nor allocates. Call it every
@@ -580,7 +581,8 @@ enum osdp_ext_status ccid_coupler_listen(const struct ccid_coupler_config *confi
                                          ccid_coupler_t **coupler);
 
 /// Closes the channel and frees the coupler. From a callback, this happens as the refresh ends, and
-/// no callback follows. NULL is fine.
+/// no callback follows. From elsewhere, it first waits up to 3 s for another thread's refresh. NULL
+/// is fine.
 OSDP_EXPORT void ccid_coupler_teardown(ccid_coupler_t *coupler);
 
 /// Reads, writes, keeps time and runs the callbacks. It neither blocks nor allocates. Call it every
