@@ -41,24 +41,31 @@ bench-instructions: lib $(INSTRUCTIONS)
 		printf "Instructions for a secure LED command and its ACK: %d (target $(INSTRUCTIONS_TARGET)%s)\n", \
 			each, missed ? ": MISSED" : ""; exit missed }' $(INSTRUCTIONS).1000 $(INSTRUCTIONS).2000
 
-# The differential sweep. `make bench-sweep SEED=17 SITES=1` runs site 17 alone, and with
-# `ONLY=panel SIM_LOG=1` it traces one arrangement: libosdp, panel, readers or both.
+# The differential sweep. `make bench-sweep SEED=17 SITES=1` runs site 17 alone, and TRIALS=1 judges
+# by one trial, with nothing granted to chance. `make trace-site SEED=17 AS=panel TRIAL=3` traces one
+# trial of one arrangement: libosdp, panel, readers or both.
 SWEEP := target/bench/sweep
 FOUR_LIBRARIES := $(STAGE)/lib/libosdp.so.4 $(STAGE3)/lib/libosdp.so.3 $(LIBOSDP4_SO) $(LIBOSDP3_SO)
-CARDS ?= 200
+TRIALS ?= 16
+AS ?= both
+TRIAL ?= 1
+SIM_LOG ?= 1
 
 $(SWEEP): $(wildcard benches/sweep/*.[ch]) $(SIM_SOURCES) $(SIM_HEADERS) include/osdp.h include/v3/osdp.h
 	mkdir -p $(@D)
-	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -o $@
+	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -lm -o $@
 
 BENCH_TARGETS += bench-sweep
 TEST_TARGETS += test-sweep
 
-.PHONY: bench-sweep test-sweep
+.PHONY: bench-sweep test-sweep trace-site
 bench-sweep: SITES ?= 500
 test-sweep: SITES ?= 36
 bench-sweep test-sweep: lib lib3 $(SWEEP) $(LIBOSDP4_SO) $(LIBOSDP3_SO)
-	$(SWEEP) $(FOUR_LIBRARIES) $(SEED) $(SITES) $(CARDS) $(ONLY)
+	$(SWEEP) $(FOUR_LIBRARIES) $(SEED) $(SITES) $(TRIALS)
+
+trace-site: lib lib3 $(SWEEP) $(LIBOSDP4_SO) $(LIBOSDP3_SO)
+	SIM_LOG=$(SIM_LOG) $(SWEEP) $(FOUR_LIBRARIES) $(SEED) $(AS) $(TRIAL)
 
 # Named tests of single habits. `make test-habits ONLY=fifo/panel` runs those whose names have that.
 HABITS := target/bench/habits

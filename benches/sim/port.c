@@ -132,6 +132,7 @@ static void count_frame(struct port *port, nanos start, const uint8_t *bytes, in
     counts->frames_without_gap += start < port->line->busy_until + line_time(port->line->baud, 2);
     if (frame_header(bytes, count, &header)) {
         counts->frames_with_code[header.code]++;
+        counts->frames_with_sequence_0 += header.sequence == 0;
         counts->frames_repeated += header.address == last->address &&
                                    header.sequence == last->sequence && header.code == last->code;
         *last = header;

@@ -13,6 +13,8 @@ struct port_counts {
     long frames_without_gap;
     /* Frames with the address, sequence number and code of the one before. */
     long frames_repeated;
+    /* Sequence number 0 starts a link anew. */
+    long frames_with_sequence_0;
     long frames_with_code[256];
     /* Calls of recv after it gave the end of another device's frame, and before the next send. */
     long reads_after_frame;

@@ -8,11 +8,15 @@ static int by_size(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-/* Leaves `times` sorted. */
-static nanos p99(nanos *times, int count)
+nanos p99_of(nanos *times, int count)
 {
     qsort(times, count, sizeof *times, by_size);
     return times[(count * 99 + 99) / 100 - 1];
+}
+
+nanos time_to_unlock(const struct card *card)
+{
+    return card->unlock_runs ? card->unlocked_at - card->shown_at : NEVER;
 }
 
 static void count_unlock(struct tally *tally, const struct card *card)
@@ -33,14 +37,14 @@ struct tally tally_since(const struct site *site, int first_card)
     for (int i = 0; i < tally.cards; i++) {
         const struct card *card = &site->cards[first_card + i];
         to_panel[i] = card->deliveries ? card->delivered_at - card->shown_at : NEVER;
-        to_unlock[i] = card->unlock_runs ? card->unlocked_at - card->shown_at : NEVER;
+        to_unlock[i] = time_to_unlock(card);
         tally.cards_lost += card->deliveries == 0;
         tally.cards_doubled += card->deliveries > 1;
         if (card->deliveries)
             count_unlock(&tally, card);
     }
-    tally.latency_p99 = p99(to_panel, tally.cards);
-    tally.unlock_p99 = p99(to_unlock, tally.cards);
+    tally.latency_p99 = p99_of(to_panel, tally.cards);
+    tally.unlock_p99 = p99_of(to_unlock, tally.cards);
     if (tally.unlocks)
         tally.latency_max = to_panel[tally.unlocks - 1];
     return tally;

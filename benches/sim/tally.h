@@ -21,6 +21,10 @@ struct tally {
 /* Counts the cards from the given number on. */
 struct tally tally_since(const struct site *site, int first_card);
 
+/* Leaves `times` sorted. */
+nanos p99_of(nanos *times, int count);
+nanos time_to_unlock(const struct card *card);
+
 int tally_doors_shut(const struct tally *tally);
 
 /* Everything arrived, once, and was reported so. */

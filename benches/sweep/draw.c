@@ -119,10 +119,10 @@ struct draw draw_site(uint64_t seed)
         plan->reader_habits = draw_reader();
     } while (!readers_are_lawful(plan));
 
-    nanos exchange = line_time(plan->baud, EXCHANGE_BYTES) + plan->reader_habits.think +
-                     driver_delay(&plan->panel_driver, plan->baud, EXCHANGE_BYTES / 2) +
-                     driver_delay(&plan->reader_driver, plan->baud, EXCHANGE_BYTES / 2);
-    draw.round = plan->readers * (exchange + plan->panel_driver.tick);
+    draw.exchange = line_time(plan->baud, EXCHANGE_BYTES) + plan->reader_habits.think +
+                    driver_delay(&plan->panel_driver, plan->baud, EXCHANGE_BYTES / 2) +
+                    driver_delay(&plan->reader_driver, plan->baud, EXCHANGE_BYTES / 2) +
+                    plan->panel_driver.tick;
     return draw;
 }
 

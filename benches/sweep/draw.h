@@ -1,4 +1,4 @@
-/* A random site: its habits, and how far apart its cards are shown. */
+/* A random site: its line, its drivers and its readers. */
 #ifndef SWEEP_DRAW_H
 #define SWEEP_DRAW_H
 
@@ -8,8 +8,8 @@ struct draw {
     /* Without its libraries. */
     struct plan plan;
     int panel_abi, reader_abi;
-    /* Roughly what one poll of every reader takes. */
-    nanos round;
+    /* Roughly what one poll and its reply take. */
+    nanos exchange;
 };
 
 struct draw draw_site(uint64_t seed);

@@ -28,7 +28,8 @@ static void check_file_arrives(struct plan plan)
 
 TEST(a_file_reaches_our_reader_through_a_fifo, AS_READERS | AS_BOTH | ABI_4)
 {
-    plan.baud = 9600;
+    /* libosdp's panel times a fragment from its start, and so cannot send files at 9600 baud. */
+    plan.baud = plan.panel == &libosdp[4] ? 19200 : 9600;
     FOR_EACH(int, fifo, 32, 48, 120) {
         test_row("FIFO of %d bytes", fifo);
         plan.reader_driver.fifo = fifo;

@@ -63,7 +63,7 @@ void check_cards_open_doors(struct site *site, int cards, nanos interval)
     CHECK_EQ(tally.cards_lost, 0);
     CHECK_EQ(tally_doors_shut(&tally), 0);
     CHECK_EQ(site->line.collisions, 0);
-    CHECK_EQ(site->panel.port.counts.frames_with_code[CODE_ID], 0);
+    CHECK_EQ(site->panel.port.counts.frames_with_sequence_0, 0);
     CHECK_EQ(site->panel.port.counts.frames_with_code[CODE_CHLNG], 0);
     CHECK_EQ(tally.cards_doubled + tally.unlocks_doubled, 0);
     CHECK_EQ(tally.unlocks_misreported, 0);
