@@ -15,7 +15,7 @@ use crate::ccid::registers::{Policy, Setting};
 use crate::ccid::wire::Framing;
 use crate::ccid::{self, Coupler, Text};
 use crate::engine;
-use crate::ffi::abi::osdp_channel;
+use crate::ffi::osdp::types::osdp_channel;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::guard::{array, logged, output, read_growable, with_status};
 use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};

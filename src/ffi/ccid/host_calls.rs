@@ -12,7 +12,7 @@ use super::setting::{ccid_register, ccid_setting, read_setting, register_from_c}
 use crate::ccid::host::{Config, Request};
 use crate::ccid::{Host, MAX_SLOTS};
 use crate::engine;
-use crate::ffi::abi::osdp_channel;
+use crate::ffi::osdp::types::osdp_channel;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::ctypes::c_bool;
 use crate::ffi::plumbing::guard::{

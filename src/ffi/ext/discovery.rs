@@ -1,19 +1,18 @@
 //! The search for readers, on the application's channel or a ready one.
 
 use alloc::boxed::Box;
+use core::cell::{Cell, UnsafeCell};
 use core::ffi::{c_int, c_void};
-use core::sync::atomic::{AtomicBool, Ordering};
 
 use crate::cp::discovery::{Config, Discovery, Step};
-use crate::engine::Channel;
-use crate::ffi::abi::osdp_channel;
+use crate::engine::{Channel, step_discovery};
+use crate::ffi::osdp::types::osdp_channel;
 use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
 use crate::ffi::plumbing::guard::{
-    Growable, array, input, output, read_growable, with_status, write_growable,
+    Growable, array, guarded, input, output, read_growable, with_status, write_growable,
 };
-use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::status::*;
 use crate::time::{Duration, Instant};
 
@@ -127,19 +126,15 @@ pub unsafe extern "C" fn osdp_ext_discovery_new(
             .unless(config.set_baud.is_some() || speeds.len() == 1 || channel.follows_baud())?;
         let core = Discovery::new(plan(&config, speeds)?)
             .or(Err(Error::argument("a baud rate is 0, or an address is above 126")))?;
-        let search = Search {
-            magic: MAGIC,
-            channel,
-            set_baud: config.set_baud,
-            in_use: AtomicBool::new(false),
-            core: Lock::new(core),
-        };
-        handle.write(Box::into_raw(Box::new(search)).cast());
+        let search = Search { core, driver: channel, set_baud: config.set_baud }.into();
+        let made = SearchHandle { magic: MAGIC, is_stepping: Cell::new(false), search };
+        handle.write(Box::into_raw(Box::new(made)).cast());
         Ok(())
     })
 }
 
-/// Does what is due, without blocking. Call it when bytes arrive or `wait_ms` has passed.
+/// Does what is due, and waits only where the channel does. Call it when bytes arrive or
+/// `wait_ms` has passed.
 ///
 /// `OSDP_EXT_ERR_IO` means that the channel failed or refused a speed. The search may go on after
 /// it; a refused speed is then left out.
@@ -147,20 +142,29 @@ pub unsafe extern "C" fn osdp_ext_discovery_new(
 /// # Safety
 /// `discovery` is NULL or a search, and `report` is NULL or as long as its size field says.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn osdp_ext_discovery_step(
+pub unsafe extern "C-unwind" fn osdp_ext_discovery_step(
     discovery: *mut osdp_ext_discovery_t,
     report: *mut osdp_ext_discovery_report,
 ) -> osdp_ext_status {
-    with_status("osdp_ext_discovery_step", || {
-        // SAFETY: the caller's promise. The report is checked first, so that no find is lost.
-        let (search, _) = unsafe {
-            (search_from(discovery)?, read_growable(report, Default::default(), "report is NULL")?)
-        };
-        search.in_use.store(true, Ordering::Relaxed);
-        let step = search.step();
-        search.in_use.store(false, Ordering::Relaxed);
+    const NAME: &str = "osdp_ext_discovery_step";
+    // SAFETY: the caller's promise. The report is checked first, so that no find is lost.
+    let checked = guarded(NAME, || unsafe {
+        let handle = search_from(discovery)?;
+        read_growable(report, Default::default(), "report is NULL").map(|_| handle)
+    });
+    let handle = match checked {
+        Ok(handle) => handle,
+        Err(error) => return error.status,
+    };
+    let _stepping = Stepping::begin(&handle.is_stepping);
+    // SAFETY: one thread at a time uses a search, and `is_stepping` keeps a nested call out.
+    let search = unsafe { &mut *handle.search.get() };
+    // Outside any guard, so that the thread can be cancelled inside the driver.
+    let step = step_discovery(&mut search.core, &mut search.driver, clock::now);
+    with_status(NAME, || {
+        let step = step.or(Err(Error::new(OSDP_EXT_ERR_IO, "the channel failed")))?;
         // SAFETY: the caller's promise.
-        unsafe { write_growable(report, &step?, "report is NULL") }
+        unsafe { write_growable(report, &search.act_on(step)?, "report is NULL") }
     })
 }
 
@@ -177,7 +181,7 @@ pub unsafe extern "C" fn osdp_ext_discovery_free(
             // SAFETY: the caller's promise; `osdp_ext_discovery_new` boxed it.
             unsafe {
                 search_from(discovery)?;
-                drop(Box::from_raw(discovery.cast::<Search>()));
+                drop(Box::from_raw(discovery.cast::<SearchHandle>()));
             }
         }
         Ok(())
@@ -185,30 +189,48 @@ pub unsafe extern "C" fn osdp_ext_discovery_free(
 }
 
 const MAGIC: u32 = u32::from_be_bytes(*b"find");
-/// A babbling line must not keep a step from returning.
-const READS_PER_STEP: usize = 16;
 
 #[repr(C)]
-struct Search {
+struct SearchHandle {
     magic: u32,
-    channel: Driver,
-    set_baud: osdp_ext_set_baud_fn_t,
     /// A step is under way, so this call comes from inside the channel's functions.
-    in_use: AtomicBool,
-    core: Lock<Discovery>,
+    is_stepping: Cell<bool>,
+    search: UnsafeCell<Search>,
+}
+
+struct Search {
+    core: Discovery,
+    driver: Driver,
+    set_baud: osdp_ext_set_baud_fn_t,
+}
+
+/// Sets a flag until it drops.
+struct Stepping<'a>(&'a Cell<bool>);
+
+impl<'a> Stepping<'a> {
+    fn begin(flag: &'a Cell<bool>) -> Self {
+        flag.set(true);
+        Self(flag)
+    }
+}
+
+impl Drop for Stepping<'_> {
+    fn drop(&mut self) {
+        self.0.set(false);
+    }
 }
 
 /// # Safety
 /// `handle` is NULL, or a handle of this library that stays valid for `'a`.
-unsafe fn search_from<'a>(handle: *mut osdp_ext_discovery_t) -> Result<&'a Search> {
+unsafe fn search_from<'a>(handle: *mut osdp_ext_discovery_t) -> Result<&'a SearchHandle> {
     // SAFETY: the caller's promise; every handle is at least this long.
     let magic = unsafe { input(handle.cast::<u32>(), "") };
     Error::new(OSDP_EXT_ERR_HANDLE, "discovery is NULL or not a search")
         .unless(magic == Ok(&MAGIC))?;
     // SAFETY: the magic number shows its type.
-    let search = unsafe { &*handle.cast::<Search>() };
+    let search = unsafe { &*handle.cast::<SearchHandle>() };
     Error::new(OSDP_EXT_ERR_BUSY, "called from inside the search's own channel")
-        .unless(!search.in_use.load(Ordering::Relaxed))?;
+        .unless(!search.is_stepping.get())?;
     Ok(search)
 }
 
@@ -230,49 +252,32 @@ fn plan(config: &osdp_ext_discovery_config, speeds: &[u32]) -> Result<Config> {
 }
 
 impl Search {
-    fn step(&self) -> Result<osdp_ext_discovery_report> {
-        const CHANNEL_FAILED: Error = Error::new(OSDP_EXT_ERR_IO, "the channel failed");
-        let (now, mut buffer) = (clock::now(), [0; 64]);
-        for _ in 0..READS_PER_STEP {
-            match self.channel.clone().recv(&mut buffer).or(Err(CHANNEL_FAILED))? {
-                0 => break,
-                count => self.core.with(|core| core.handle_bytes(&buffer[..count])),
-            }
-        }
+    fn act_on(&mut self, step: Step) -> Result<osdp_ext_discovery_report> {
         let mut report = osdp_ext_discovery_report::default();
-        match self.core.with(|core| core.poll(now)) {
-            Step::Transmit => {
-                // Copied out, since the channel is called with no lock held.
-                let length = self.core.with(|core| {
-                    buffer.iter_mut().zip(core.unsent()).map(|(copy, byte)| *copy = *byte).count()
-                });
-                let count =
-                    self.channel.clone().send(&mut buffer[..length]).or(Err(CHANNEL_FAILED))?;
-                self.core.with(|core| core.handle_sent(clock::now(), count));
-                report.wait_ms = 1;
-            }
+        match step {
+            Step::Transmit => report.wait_ms = 1,
             Step::SetBaud(baud) => self.switch_to(baud)?,
             Step::Found(line) => {
                 report.state = OSDP_EXT_DISCOVERY_FOUND;
                 (report.address, report.baud_rate) = (line.address.into(), line.baud);
             }
-            Step::Wait(until) => report.wait_ms = millis_until(until, now),
+            Step::Wait(until) => report.wait_ms = millis_until(until, clock::now()),
             Step::Done => report.state = OSDP_EXT_DISCOVERY_DONE,
         }
         ((report.probes_sent, report.probes_left), report.noise) =
-            self.core.with(|core| (core.progress(), core.noise()));
+            (self.core.progress(), self.core.noise());
         Ok(report)
     }
 
-    fn switch_to(&self, baud: u32) -> Result<()> {
+    fn switch_to(&mut self, baud: u32) -> Result<()> {
         let switched = match self.set_baud {
             // SAFETY: promised to `osdp_ext_discovery_new`.
-            Some(set_baud) => unsafe { set_baud(self.channel.data(), baud) == 0 },
-            None if self.channel.follows_baud() => self.channel.clone().set_baud(baud),
+            Some(set_baud) => unsafe { set_baud(self.driver.data(), baud) == 0 },
+            None if self.driver.follows_baud() => self.driver.set_baud(baud),
             None => true,
         };
         if !switched {
-            self.core.with(Discovery::skip_speed);
+            self.core.skip_speed();
         }
         Error::new(OSDP_EXT_ERR_IO, "the channel refused a baud rate").unless(switched)
     }

@@ -3,14 +3,16 @@
 #![allow(non_camel_case_types)]
 
 use core::ffi::{c_char, c_int, c_void};
+use core::mem::transmute;
 
-use crate::ffi::abi::osdp_t;
-use crate::ffi::context::Handle;
-use crate::ffi::context::callbacks::Callback;
+use crate::ffi::osdp::context::Context;
+use crate::ffi::osdp::context::registered::{ExtCallback, ExtEvent, Verdict};
+use crate::ffi::osdp::types::osdp_t;
 use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
 use crate::ffi::plumbing::guard::with_status;
 use crate::ffi::plumbing::status::{Error, osdp_ext_status};
-use crate::link::Failure;
+use crate::link::{Failure, Notice};
+use crate::wire::codes::nak;
 
 c_enum! {
     /// Why a command or event failed, or why a link is down. Later releases may add more.
@@ -189,10 +191,58 @@ pub unsafe extern "C" fn osdp_ext_set_callback(
 ) -> osdp_ext_status {
     with_status("osdp_ext_set_callback", || {
         // Messages under way need somewhere to complete.
-        Error::argument("callback is NULL").unless(callback.is_some())?;
+        let callback = callback.ok_or(Error::argument("callback is NULL"))?;
+        // SAFETY: `deliver` gives it its type back before calling it.
+        let function = unsafe { transmute::<Function, unsafe extern "C" fn()>(callback) };
         // SAFETY: the caller's promise.
-        unsafe { Handle::new(ctx) }?
-            .with(|state| state.callbacks().ext = Callback { function: callback, arg });
+        unsafe { Context::new(ctx) }?
+            .with(|state| state.callbacks().ext = Some(ExtCallback { function, arg, deliver }));
         Ok(())
     })
+}
+
+type Function = unsafe extern "C" fn(*mut c_void, *const osdp_ext_event) -> c_int;
+
+fn deliver(callback: ExtCallback, pd: c_int, event: ExtEvent) -> Verdict {
+    let mut out =
+        osdp_ext_event { size: size_of::<osdp_ext_event>() as u32, pd, ..Default::default() };
+    out.r#type = match event {
+        ExtEvent::Message { code, data } => {
+            (out.code, out.data, out.length) = (code, data.as_ptr(), data.len());
+            OSDP_EXT_EVENT_MESSAGE
+        }
+        ExtEvent::Completed(message, outcome) => {
+            (out.code, out.data, out.length) = (message.code, message.data, message.length.into());
+            (out.user, (out.reason, out.nak_code)) = (message.user, reason_of(outcome.err()));
+            OSDP_EXT_EVENT_COMPLETED
+        }
+        ExtEvent::Notice(Notice::Online(true)) => OSDP_EXT_EVENT_ONLINE,
+        ExtEvent::Notice(Notice::Online(false)) => OSDP_EXT_EVENT_OFFLINE,
+        ExtEvent::Notice(Notice::Enrolled) => OSDP_EXT_EVENT_ENROLLED,
+        ExtEvent::Notice(Notice::Trouble(why)) => {
+            (out.reason, out.nak_code) = reason_of(Some(*why));
+            OSDP_EXT_EVENT_TROUBLE
+        }
+        ExtEvent::Notice(Notice::Line(line)) => {
+            (out.address, out.baud_rate) = (line.address, line.baud);
+            OSDP_EXT_EVENT_LINE
+        }
+        ExtEvent::Notice(_) => return Verdict::Unhandled,
+        ExtEvent::Speed(baud) => {
+            out.baud_rate = baud;
+            OSDP_EXT_EVENT_SPEED
+        }
+        ExtEvent::Removed => OSDP_EXT_EVENT_REMOVED,
+    };
+    // SAFETY: the application registered it, as a `Function`, with this argument.
+    match unsafe {
+        transmute::<unsafe extern "C" fn(), Function>(callback.function)(callback.arg, &out)
+    } {
+        OSDP_EXT_ACCEPT => Verdict::Accept,
+        OSDP_EXT_BUSY => Verdict::Busy,
+        // The other codes would tell the CP to repeat the command or restart the link.
+        refusal @ (-255..=-7 | -3 | -2) => Verdict::Refuse(-refusal as u8),
+        ..=-1 => Verdict::Refuse(nak::RECORD),
+        _ => Verdict::Unhandled,
+    }
 }

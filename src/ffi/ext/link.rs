@@ -5,8 +5,8 @@
 use core::ffi::c_int;
 
 use super::events::{osdp_ext_reason, reason_of};
-use crate::ffi::abi::osdp_t;
-use crate::ffi::context::{Handle, Role, State};
+use crate::ffi::osdp::context::{Context, Role, State};
+use crate::ffi::osdp::types::osdp_t;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::ctypes::c_bool;
 use crate::ffi::plumbing::guard::{Growable, output, with_status, write_growable};
@@ -79,14 +79,14 @@ pub unsafe extern "C" fn osdp_ext_get_link(
 ) -> osdp_ext_status {
     // SAFETY: the caller's promise.
     with_status("osdp_ext_get_link", || unsafe {
-        let current = Handle::new(ctx)?.with(|state| describe(state, pd))?;
+        let current = Context::new(ctx)?.with(|state| describe(state, pd))?;
         write_growable(link, &current, "link is NULL")
     })
 }
 
 fn describe(state: &mut dyn State, pd: c_int) -> Result<osdp_ext_link> {
-    let (completion_reason, completion_nak_code) = reason_of(state.peer(pd)?.last_failure);
-    let link = state.link(pd)?;
+    let (completion_reason, completion_nak_code) = reason_of(state.extras(pd)?.last_failure);
+    let link = state.view(pd)?;
     let (trouble, trouble_nak_code) = reason_of(link.trouble);
     let counters = link.counters;
     Ok(osdp_ext_link {
@@ -129,18 +129,13 @@ pub unsafe extern "C" fn osdp_ext_next_refresh(
     with_status("osdp_ext_next_refresh", || {
         // SAFETY: the caller's promise.
         let (context, out) =
-            unsafe { (Handle::new(ctx)?, output(microseconds, "microseconds is NULL")?) };
+            unsafe { (Context::new(ctx)?, output(microseconds, "microseconds is NULL")?) };
         let now = clock::now();
         let due_at = match &context.role {
             #[cfg(feature = "cp")]
-            Role::Panel(panel) => panel.with(|panel| panel.next_refresh(now)),
+            Role::Cp(cp) => cp.state.with(|cp| cp.next_refresh(now)),
             #[cfg(feature = "pd")]
-            Role::Reader(device) => device.with(|device| {
-                device.core.poll_timeout().min(
-                    crate::engine::Channel::wake_in(&device.channel)
-                        .map_or(crate::time::Instant::NEVER, |soon| now + soon),
-                )
-            }),
+            Role::Pd(parts) => parts.state.with(|state| state.next_refresh(now)),
         };
         out.write((due_at - now).min(LONGEST_SLEEP).as_micros() as u32);
         Ok(())

@@ -4,9 +4,9 @@
 
 use core::ffi::{c_int, c_void};
 
-use crate::ffi::abi::osdp_t;
-use crate::ffi::context::item::{Item, LentMessage};
-use crate::ffi::context::{Handle, Role, State};
+use crate::ffi::osdp::context::submission::{LentMessage, Submission};
+use crate::ffi::osdp::context::{Context, Role, State};
+use crate::ffi::osdp::types::osdp_t;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
 use crate::ffi::plumbing::guard::{Growable, array, read_growable, with_status};
@@ -173,30 +173,33 @@ pub unsafe extern "C" fn osdp_ext_send(
     with_status("osdp_ext_send", || {
         // SAFETY: the caller's promise.
         let (context, message) = unsafe {
-            (Handle::new(ctx)?, read_growable(message, Default::default(), "message is NULL")?)
+            (Context::new(ctx)?, read_growable(message, Default::default(), "message is NULL")?)
         };
         context.ensure_open()?;
         Refusal::TooLong.unless(message.length <= LONGEST_MESSAGE)?;
         // SAFETY: the caller's promise.
         let data = unsafe { array(message.data, message.length, "message.data is NULL") }?;
+        let osdp_ext_message { code, user, flags, .. } = message;
+        let (length, is_broadcast) = (data.len() as u16, flags & OSDP_EXT_MESSAGE_BROADCAST != 0);
+        let lent = LentMessage { data: message.data, user, length, code, is_broadcast };
         let now = clock::now();
         match &context.role {
             #[cfg(feature = "cp")]
-            Role::Panel(panel) => {
+            Role::Cp(cp) => {
                 MALFORMED.unless(
                     crate::wire::Command::each(message.code, data).all(|record| record.is_ok()),
                 )?;
-                panel.with(|panel| {
-                    check(panel, pd, message.flags & !OSDP_EXT_MESSAGE_BROADCAST)?;
-                    panel.submit(now, pd, Item::Ext(LentMessage::of(&message)))
+                cp.state.with(|cp| {
+                    check(cp, pd, message.flags & !OSDP_EXT_MESSAGE_BROADCAST)?;
+                    cp.submit(now, pd, Submission::Ext(lent))
                 })
             }
             #[cfg(feature = "pd")]
-            Role::Reader(device) => {
+            Role::Pd(parts) => {
                 MALFORMED.unless(crate::wire::Reply::parse(message.code, data).is_ok())?;
-                device.with(|device| {
-                    check(device, pd, message.flags)?;
-                    Ok(device.core.submit(now, Item::Ext(LentMessage::of(&message)))?)
+                parts.state.with(|state| {
+                    check(state, pd, message.flags)?;
+                    Ok(state.core.submit(now, Submission::Ext(lent))?)
                 })
             }
         }
@@ -204,10 +207,9 @@ pub unsafe extern "C" fn osdp_ext_send(
 }
 
 fn check(state: &mut dyn State, pd: c_int, unknown_flags: u32) -> Result<()> {
-    state.peer(pd)?;
+    state.extras(pd)?;
     Error::argument("message.flags has unknown bits").unless(unknown_flags == 0)?;
-    Error::state("osdp_ext_set_callback must come first")
-        .unless(state.callbacks().ext.function.is_some())
+    Error::state("osdp_ext_set_callback must come first").unless(state.callbacks().ext.is_some())
 }
 
 /// Lends the buffer in which a link joins multi-part messages longer than 256 bytes, such as a PIV
@@ -226,7 +228,7 @@ pub unsafe extern "C" fn osdp_ext_lend_buffer(
 ) -> osdp_ext_status {
     with_status("osdp_ext_lend_buffer", || {
         // SAFETY: the caller's promise.
-        let context = unsafe { Handle::new(ctx) }?;
+        let context = unsafe { Context::new(ctx) }?;
         Error::argument("buffer is NULL").unless(!buffer.is_null() || size == 0)?;
         // The longest message, and the longest fixed part that its total leaves out.
         let size = size.min(LONGEST_MESSAGE + 6);
@@ -235,11 +237,11 @@ pub unsafe extern "C" fn osdp_ext_lend_buffer(
             (!buffer.is_null()).then(|| unsafe { core::slice::from_raw_parts_mut(buffer, size) });
         match &context.role {
             #[cfg(feature = "cp")]
-            Role::Panel(panel) => panel.with(|panel| panel.lend_buffer(pd, lent)),
+            Role::Cp(cp) => cp.state.with(|cp| cp.lend_buffer(pd, lent)),
             #[cfg(feature = "pd")]
-            Role::Reader(device) => device.with(|device| {
-                device.peer(pd)?;
-                Ok(device.core.lend_buffer(lent)?)
+            Role::Pd(parts) => parts.state.with(|state| {
+                state.extras(pd)?;
+                Ok(state.core.lend_buffer(lent)?)
             }),
         }
     })

@@ -4,7 +4,7 @@ use core::ffi::{CStr, c_char, c_int};
 use std::io;
 
 use crate::engine::Channel;
-use crate::ffi::abi::osdp_channel;
+use crate::ffi::osdp::types::osdp_channel;
 use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::guard::{Growable, input, output, with_status, write_growable};
 use crate::ffi::plumbing::log::{self, Level};

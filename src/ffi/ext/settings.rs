@@ -4,8 +4,9 @@
 
 use core::ffi::c_int;
 
-use crate::ffi::abi::{self, osdp_t};
-use crate::ffi::context::{Handle, Role};
+use crate::ffi::osdp::context::{Context, Role};
+use crate::ffi::osdp::convert::abi::STRICT;
+use crate::ffi::osdp::types::osdp_t;
 use crate::ffi::plumbing::clock;
 use crate::ffi::plumbing::ctypes::c_enum;
 use crate::ffi::plumbing::guard::{Growable, read_growable, with_status, write_growable};
@@ -27,7 +28,7 @@ pub const OSDP_EXT_ALLOW_UNENCRYPTED_DATA: u32 = 0x10;
 /// For `security`, with `OSDP_EXT_ALLOW_PLAINTEXT`: a CP sends a file in clear if the reader asks.
 pub const OSDP_EXT_ALLOW_CLEAR_TRANSFER: u32 = 0x20;
 
-/// For `options`: always wait `reply_timeout_ms`, instead of learning the reader's delay.
+/// For `options`: a CP gives the probes of a silent reader the full `reply_timeout_ms` too.
 pub const OSDP_EXT_OPTION_FIXED_TIMEOUT: u32 = 0x01;
 /// For `options`: 2.1.5's fragments (the MULTI bit and CONT) carry what does not fit a frame.
 pub const OSDP_EXT_OPTION_LEGACY_FRAGMENTS: u32 = 0x02;
@@ -103,8 +104,9 @@ pub struct osdp_ext_settings {
     pub credential_limit_ms: u32,
     /// A multi-part message is given up after this long without progress (10000).
     pub transfer_timeout_ms: u32,
-    /// The silence that ends an unfinished frame; raise it for links that deliver in bursts. For the
-    /// whole bus: the value last set holds (20).
+    /// The pause after which a new frame is looked for inside an unfinished one. If it is above the
+    /// 150 ms for which a driver may hold bytes back, it raises that too. For the whole bus: the value
+    /// last set holds (20).
     pub frame_silence_ms: u32,
     /// For the whole bus, likewise (auto).
     pub idle_gap: osdp_ext_idle_gap,
@@ -246,7 +248,7 @@ pub unsafe extern "C" fn osdp_ext_default_settings(
 ) -> osdp_ext_status {
     // SAFETY: the caller's promise.
     with_status("osdp_ext_default_settings", || unsafe {
-        write_growable(settings, &to_c(&abi::STRICT), "settings is NULL")
+        write_growable(settings, &to_c(&STRICT), "settings is NULL")
     })
 }
 
@@ -263,7 +265,7 @@ pub unsafe extern "C" fn osdp_ext_get_settings(
     // SAFETY: the caller's promise.
     with_status("osdp_ext_get_settings", || unsafe {
         let current =
-            Handle::new(ctx)?.with(|state| state.link(pd).map(|link| to_c(link.settings)))?;
+            Context::new(ctx)?.with(|state| state.view(pd).map(|link| to_c(link.settings)))?;
         write_growable(settings, &current, "settings is NULL")
     })
 }
@@ -282,16 +284,16 @@ pub unsafe extern "C" fn osdp_ext_set_settings(
 ) -> osdp_ext_status {
     with_status("osdp_ext_set_settings", || {
         // SAFETY: the caller's promise.
-        let context = unsafe { Handle::new(ctx) }?;
-        let current = context.with(|state| state.link(pd).map(|link| *link.settings))?;
+        let context = unsafe { Context::new(ctx) }?;
+        let current = context.with(|state| state.view(pd).map(|link| *link.settings))?;
         // SAFETY: the caller's promise.
         let (now, changed) = (clock::now(), unsafe { read(settings, &current) }?);
         match &context.role {
             #[cfg(feature = "cp")]
-            Role::Panel(panel) => panel.with(|panel| panel.set_settings(now, pd, changed)),
+            Role::Cp(cp) => cp.state.with(|cp| cp.set_settings(now, pd, changed)),
             #[cfg(feature = "pd")]
-            Role::Reader(device) => {
-                Ok(device.with(|device| device.core.set_settings(now, changed))?)
+            Role::Pd(parts) => {
+                Ok(parts.state.with(|state| state.core.set_settings(now, changed))?)
             }
         }
     })

@@ -5,8 +5,9 @@
 use core::ffi::c_int;
 
 use super::settings::{self, osdp_ext_settings};
-use crate::ffi::abi::{self, osdp_channel, osdp_pd_cap, osdp_pd_id, osdp_t};
-use crate::ffi::common::convert;
+use crate::ffi::osdp::convert::abi::STRICT;
+use crate::ffi::osdp::convert::shared as convert;
+use crate::ffi::osdp::types::*;
 use crate::ffi::plumbing::channel::Driver;
 use crate::ffi::plumbing::ctypes::zeroed_default;
 use crate::ffi::plumbing::guard::{Growable, array, input, output, read_growable, with_status};
@@ -71,9 +72,9 @@ unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<Checked> {
     // SAFETY: the caller's promise.
     unsafe {
         let settings = if device.settings.is_null() {
-            abi::STRICT
+            STRICT
         } else {
-            settings::read(device.settings, &abi::STRICT)?
+            settings::read(device.settings, &STRICT)?
         };
         let key =
             array(device.key, Key::LEN, "").ok().map(|bytes| settings.security.admit_key(bytes));
@@ -81,8 +82,8 @@ unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<Checked> {
             line: convert::line(device.address, device.baud_rate)?,
             key: key.transpose()?,
             settings,
-            flags: flag(OSDP_EXT_DEVICE_NOTIFY, abi::OSDP_FLAG_ENABLE_NOTIFICATION)
-                | flag(OSDP_EXT_DEVICE_CAPTURE, abi::OSDP_FLAG_CAPTURE_PACKETS),
+            flags: flag(OSDP_EXT_DEVICE_NOTIFY, OSDP_FLAG_ENABLE_NOTIFICATION)
+                | flag(OSDP_EXT_DEVICE_CAPTURE, OSDP_FLAG_CAPTURE_PACKETS),
         })
     }
 }
@@ -115,21 +116,19 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
                 key,
                 settings,
             };
-            ctx.write(crate::ffi::context::reader::Device::create(channel, config, flags)?);
+            ctx.write(crate::ffi::osdp::context::pd::PdState::create(channel, config, flags)?);
             Ok(())
         })
     })
 }
 
 #[cfg(feature = "cp")]
-mod panel {
+mod cp {
     use super::*;
     use crate::cp::{Reader, ReaderConfig};
-    use crate::ffi::context::Handle;
-    use crate::ffi::context::panel::{Newcomer, Panel, with_panel};
-    use crate::ffi::context::peer::Peer;
+    use crate::ffi::osdp::context::Context;
+    use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
     use crate::ffi::plumbing::clock;
-    use crate::ffi::plumbing::log::Subject;
 
     /// Makes a CP with no readers yet; `flags` is 0 or `OSDP_EXT_CP_FOLLOWS_SPEED`. All of `osdp.h`
     /// works on `*ctx`. On failure the channel is closed.
@@ -145,14 +144,13 @@ mod panel {
         // SAFETY: the caller's promise.
         with_status("osdp_ext_cp_setup", || unsafe {
             let given = input(channel, "channel is NULL")?;
-            Driver::set_up(given.functions(), |channel| {
-                let bus = given.bus();
+            Driver::set_up(given.functions(), |driver| {
                 let ctx = output(ctx, "ctx is NULL")?;
                 Error::argument("flags has unknown bits")
                     .unless(flags & !OSDP_EXT_CP_FOLLOWS_SPEED == 0)?;
-                let mut panel = Panel::new(Some((bus, channel)));
-                panel.follows_speed = flags != 0;
-                ctx.write(panel.into_handle());
+                let mut cp = CpState::new(Some(BusChannel { bus_id: given.bus(), driver }));
+                cp.outline.follows_speed = flags != 0;
+                ctx.write(cp.into_context());
                 Ok(())
             })
         })
@@ -172,9 +170,9 @@ mod panel {
         // SAFETY: the caller's promise.
         with_status("osdp_ext_add_reader", || unsafe {
             let (context, device) =
-                (Handle::new(ctx)?, read_growable(device, Default::default(), "device is NULL")?);
+                (Context::new(ctx)?, read_growable(device, Default::default(), "device is NULL")?);
             context.ensure_open()?;
-            let panel = context.panel()?;
+            let cp = context.cp()?;
             let Checked { line, key, settings, flags } =
                 check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
             let config = ReaderConfig {
@@ -183,13 +181,12 @@ mod panel {
                 key_is_master: device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0,
                 settings,
             };
-            let peer = Peer { came_late: true, ..Peer::new(flags, Subject::Panel(line.address)) };
-            let (now, newcomers) =
-                (clock::now(), alloc::vec![Newcomer { config, peer: Some(peer), channel: None }]);
-            let index = panel.with(|panel| {
+            let (now, mut links) = (clock::now(), alloc::vec![NewLink::new(config, flags, None)]);
+            links[0].extras.came_late = true;
+            let index = cp.with(|cp| {
                 Error::argument("device.address is in use")
-                    .unless(!panel.has_address(line.address))?;
-                panel.add(now, newcomers)
+                    .unless(!cp.has_address(line.address))?;
+                cp.add(now, links)
             })?;
             if let Ok(pd) = output(pd, "") {
                 pd.write(index as c_int);
@@ -210,7 +207,7 @@ mod panel {
     ) -> osdp_ext_status {
         // SAFETY: the caller's promise.
         with_status("osdp_ext_remove_reader", || unsafe {
-            with_panel(ctx, |panel| panel.reader_mut(pd).map(Reader::remove))
+            with_cp(ctx, |cp| cp.link_mut(pd).map(Reader::remove))
         })
     }
 }

@@ -30,7 +30,18 @@ pub fn now() -> Instant {
 
 pub fn entropy() -> Box<dyn Entropy> {
     #[cfg(feature = "std")]
-    return Box::new(crate::entropy::SystemEntropy);
+    return Box::new(Uncancellable);
     #[cfg(not(feature = "std"))]
     return Box::new(super::bare::HookEntropy);
+}
+
+/// The system's source. `getrandom` is a cancellation point, and the core calls it under the lock.
+#[cfg(feature = "std")]
+struct Uncancellable;
+
+#[cfg(feature = "std")]
+impl Entropy for Uncancellable {
+    fn fill(&mut self, out: &mut [u8]) -> Result<(), crate::entropy::NoEntropy> {
+        super::cancel::deferred(|| crate::entropy::SystemEntropy.fill(out))
+    }
 }

@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::guard::logged;
 use super::status::{Error, Result};
-use super::{nesting, threads};
+use super::{cancel, nesting, threads};
 
 pub trait Object: Sized {
     /// Tells this kind of object from the others.
@@ -143,10 +143,10 @@ impl<T: Object> Handle<T> {
         self.block().state.store(CLOSING | CALL, Relaxed);
         self.finish();
         // SAFETY: it came from `Box::into_raw`, and no holder is left.
-        unsafe {
+        cancel::deferred(|| unsafe {
             self.block.cast::<u32>().write_volatile(0);
             drop(Box::from_raw(self.block.as_ptr()));
-        }
+        });
     }
 }
 

@@ -14,10 +14,10 @@ pub use crate::link::Level;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Subject {
     Library,
-    /// A panel's link to the reader at this address.
-    Panel(u8),
-    /// The reader that we are, at this address.
-    Reader(u8),
+    /// A CP's link to the PD at this address.
+    Cp(u8),
+    /// The PD that we are, at this address.
+    Pd(u8),
 }
 
 /// The application's choice of where lines go. A context keeps the one in force at its set-up.
@@ -73,7 +73,7 @@ pub fn current_sink() -> Sink {
     CHOICE.with(|choice| choice.sink)
 }
 
-/// Logs a line that belongs to no reader.
+/// Logs a line that belongs to no PD.
 #[track_caller]
 pub fn write(level: Level, text: fmt::Arguments) {
     write_to(current_sink(), Subject::Library, level, text);
@@ -131,8 +131,8 @@ impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Library => Ok(()),
-            Self::Panel(address) => write!(f, "CP: PD[{address}]: "),
-            Self::Reader(address) => write!(f, "PD[{address}]: "),
+            Self::Cp(address) => write!(f, "CP: PD[{address}]: "),
+            Self::Pd(address) => write!(f, "PD[{address}]: "),
         }
     }
 }

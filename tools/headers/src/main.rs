@@ -45,7 +45,7 @@ fn main() -> Result<()> {
 fn declarations(header: &plan::Header) -> Result<Vec<Declaration>> {
     let mut found = Vec::new();
     for name in header.sources {
-        source::collect(&Path::new("src/ffi").join(name), &mut found)?;
+        source::collect(&Path::new("src/ffi").join(name), header.except, &mut found)?;
     }
     Ok(alias::resolve(found))
 }

@@ -44,11 +44,14 @@ impl Declaration {
 }
 
 /// Reads a file, or a folder's files in order of name.
-pub fn collect(path: &Path, found: &mut Vec<Declaration>) -> Result<()> {
+pub fn collect(path: &Path, except: &str, found: &mut Vec<Declaration>) -> Result<()> {
+    if path.file_stem().is_some_and(|stem| stem == except) {
+        return Ok(());
+    }
     if path.is_dir() {
         let mut entries = fs::read_dir(path)?.collect::<std::io::Result<Vec<_>>>()?;
         entries.sort_by_key(fs::DirEntry::file_name);
-        return entries.iter().try_for_each(|entry| collect(&entry.path(), found));
+        return entries.iter().try_for_each(|entry| collect(&entry.path(), except, found));
     }
     if path.exists() && path.extension().is_some_and(|extension| extension == "rs") {
         let mut read = || add_all(syn::parse_file(&fs::read_to_string(path)?)?.items, found);
@@ -91,6 +94,8 @@ fn add(mut item: Item, found: &mut Vec<Declaration>) -> Result<()> {
     let (name, attrs) = match &mut item {
         Item::Fn(function) if function.attrs.iter().any(is_no_mangle) => {
             function.block.stmts.clear();
+            // To C, "C-unwind" is the same.
+            function.sig.abi = Some(parse_quote!(extern "C"));
             (&function.sig.ident, &function.attrs)
         }
         Item::Const(item) if is_c_constant(item) => (&item.ident, &item.attrs),

@@ -1,0 +1,63 @@
+//! A PD's callbacks.
+
+use crate::ffi::osdp::callbacks::Recipient;
+use crate::ffi::osdp::callbacks::pd::{acceptance, call, hand_back, offer, tell_line, with_blank};
+use crate::ffi::osdp::context::Context;
+use crate::ffi::osdp::convert::v4::{LentEvent, command_in, notification};
+use crate::ffi::osdp::types::*;
+use crate::link::{Notice, Outcome};
+use crate::pd::Answer;
+use crate::wire::codes::nak;
+
+/// Calls the command callback and passes its verdict to `answer`. If there is no callback, or its
+/// struct cannot hold the command, gives the NAK code for that instead.
+#[inline(never)]
+pub fn deliver_command(
+    recipient: &Recipient,
+    code: u8,
+    data: &[u8],
+    answer: impl FnOnce(Answer),
+) -> Result<(), u8> {
+    offer(recipient, code, data, command_in::write, |command, cmd, verdict| {
+        answer(match verdict.ok_or(nak::RECORD)? {
+            0 => acceptance(command, cmd),
+            OSDP_PD_CMD_BUSY => Answer::Busy,
+            -7 => Answer::Refuse(nak::BIO_TYPE),
+            -8 => Answer::Refuse(nak::BIO_FORMAT),
+            _ => Answer::Refuse(nak::RECORD),
+        });
+        Ok(())
+    })
+}
+
+#[inline(never)]
+pub fn deliver_notice(recipient: &Recipient, notice: &Notice) {
+    if let Notice::Line(line) = *notice {
+        return tell_line(recipient, line);
+    }
+    with_blank(|cmd| {
+        // SAFETY: `cmd` is zeroed, and zeros are a valid notification.
+        if notification::write(unsafe { &mut cmd.body.notif }, notice).is_some()
+            && recipient.takes_notification()
+        {
+            cmd.id = OSDP_CMD_NOTIFICATION;
+            call(recipient, cmd);
+        }
+    });
+}
+
+pub fn deliver_completion(recipient: &Recipient, lent: LentEvent, outcome: Outcome) {
+    hand_back(recipient, lent.0, outcome);
+}
+
+pub fn finish_file(_: &Context, ops: &osdp_file_ops) -> Answer<'static> {
+    let (mut outcome, mut delay_ms) = (OSDP_MP_OUTCOME_OK, 0);
+    // SAFETY: the application registered it with this argument.
+    if ops
+        .finalize
+        .is_some_and(|finalize| unsafe { finalize(ops.arg, &mut outcome, &mut delay_ms) } == 0)
+    {
+        return Answer::Finishing { delay_ms };
+    }
+    Answer::Finished { outcome: notification::transfer_outcome(outcome), delay_ms }
+}

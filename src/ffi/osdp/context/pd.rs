@@ -1,0 +1,91 @@
+//! A PD context.
+
+use core::ffi::c_int;
+
+use super::link::{LinkExtras, LinkView};
+use super::registered::Callbacks;
+use super::submission::Submission;
+use super::{Context, Parts, Role, State};
+use crate::engine::{Channel, PdEngine};
+use crate::ffi::osdp::convert::abi::LentEvent;
+use crate::ffi::osdp::types::osdp_t;
+use crate::ffi::plumbing::channel::Driver;
+use crate::ffi::plumbing::clock;
+use crate::ffi::plumbing::lock::Lock;
+use crate::ffi::plumbing::log::{self, Level, Subject};
+use crate::ffi::plumbing::status::Result;
+use crate::link::{Failure, Refusal};
+use crate::pd::{Config, Pd};
+use crate::secure::{Key, Vault};
+use crate::time::Instant;
+
+pub type Event = Submission<LentEvent>;
+
+pub struct PdState {
+    pub core: Pd<Event>,
+    pub driver: Driver,
+    pub callbacks: Callbacks,
+    pub extras: LinkExtras,
+    /// Why the link last went down, until it is secure again.
+    pub trouble: Option<Failure>,
+}
+
+pub struct PdRunner {
+    pub engine: PdEngine,
+    pub driver: Driver,
+    pub has_tap: bool,
+}
+
+impl PdState {
+    /// `flags` are `OSDP_FLAG_*`.
+    pub fn create(driver: Driver, config: Config, flags: u32) -> Result<*mut osdp_t> {
+        let subject = Subject::Pd(config.line.address);
+        let has_weak_key = config.key.as_ref().is_some_and(Key::is_weak);
+        let core = Pd::new(clock::now(), config, clock::entropy())?;
+        if has_weak_key {
+            let text = format_args!("this reader's key is easy to guess");
+            log::write_to(log::current_sink(), subject, Level::Warning, text);
+        }
+        let (callbacks, extras) = (Callbacks::default(), LinkExtras::new(flags, subject));
+        let has_tap = extras.tap.is_open();
+        let runner =
+            PdRunner { engine: PdEngine::default(), driver: driver.clone(), has_tap }.into();
+        let state = Lock::new(Self { core, driver, callbacks, extras, trouble: None });
+        Ok(Context::of(Role::Pd(Vault::new(Parts { state, runner }))))
+    }
+
+    pub fn next_refresh(&mut self, now: Instant) -> Instant {
+        self.core
+            .poll_timeout()
+            .min(self.driver.wake_in().map_or(Instant::NEVER, |soon| now + soon))
+    }
+}
+
+impl State for PdState {
+    fn callbacks(&mut self) -> &mut Callbacks {
+        &mut self.callbacks
+    }
+
+    fn link_count(&self) -> usize {
+        1
+    }
+
+    fn extras(&mut self, pd: c_int) -> Result<&mut LinkExtras> {
+        Refusal::NoSuchReader.unless(pd == 0)?;
+        Ok(&mut self.extras)
+    }
+
+    fn view(&self, pd: c_int) -> Result<LinkView<'_>> {
+        Refusal::NoSuchReader.unless(pd == 0)?;
+        Ok(LinkView {
+            is_cp: false,
+            line: self.core.line_settings(),
+            is_online: self.core.is_online(),
+            status_bit: self.core.hears_traffic(clock::now()),
+            is_secure: self.core.is_secure(),
+            trouble: self.trouble,
+            counters: self.core.counters(),
+            settings: self.core.settings(),
+        })
+    }
+}
