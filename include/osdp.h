@@ -19,38 +19,8 @@
 /// The libosdp major version that this header describes. libosdp's own header lacks this macro.
 #define DOORBUS_OSDP_ABI 4
 
-/// Room for data in `struct osdp_event_mfgstat`.
-#define OSDP_EVENT_MFGSTAT_MAX_DATALEN 128
-
-/// Room for a template in `struct osdp_cmd_biomatch`.
-#define OSDP_CMD_BIOMATCH_MAX_TEMPLATE_LEN 128
-
-/// Room for a template in `struct osdp_event_bioreadr`.
-#define OSDP_EVENT_BIOREADR_MAX_TEMPLATE_LEN 256
-
-/// Carry a long biometric template in several frames. Both ends must set it.
-#define OSDP_FLAG_BIOREADR_MULTIPART 4194304
-
-/// A libosdp build whose channel passes whole frames. Never set by doorbus.
-#define OSDP_ABI_OPT_RX_ZERO_COPY 1
-
-/// A libosdp build without `osdp_logger_init`. Never set by doorbus.
-#define OSDP_ABI_OPT_LOG_MINIMAL 2
-
-/// From a command callback: not finished yet, let the CP repeat the command.
-#define OSDP_PD_CMD_BUSY 1
-
-/// Room for a PIV challenge or answer. `osdp_ext.h` carries longer ones.
-#define OSDP_PIV_DATA_MAX_LEN 256
-
-/// Room in `struct osdp_trs_apdu`. The `*_trs_get_max_apdu_len` calls tell what a link carries.
-#define OSDP_TRS_APDU_MAX_LEN 258
-
-/// Room for a card's serial number.
-#define OSDP_TRS_CSN_MAX_LEN 32
-
-/// Room for a card's ATR, ATS or ATQB.
-#define OSDP_TRS_PROTOCOL_DATA_MAX_LEN 64
+/// Send to the configuration address. Only with a single PD, and not under enforced security.
+#define OSDP_CMD_FLAG_BROADCAST 1
 
 /// Room for a key in `struct osdp_cmd_keyset`.
 #define OSDP_CMD_KEYSET_KEY_MAX_LEN 32
@@ -91,21 +61,77 @@
 /// Room for keys in `struct osdp_event_keypress`.
 #define OSDP_EVENT_KEYPRESS_MAX_DATALEN 64
 
-/// Send to the configuration address. Only with a single PD, and not under enforced security.
-#define OSDP_CMD_FLAG_BROADCAST 1
+/// Room for data in `struct osdp_event_mfgstat`.
+#define OSDP_EVENT_MFGSTAT_MAX_DATALEN 128
 
-/// How a multi-part operation ended.
-enum osdp_mp_outcome {
-    /// Everything arrived.
-    OSDP_MP_OUTCOME_OK = 0,
-    /// The PD took the file and restarts.
-    OSDP_MP_OUTCOME_OK_REBOOTING = 1,
-    /// One end gave up.
-    OSDP_MP_OUTCOME_ABORTED = 2,
-    /// The PD does not know what the file is.
-    OSDP_MP_OUTCOME_UNRECOGNIZED = 3,
-    /// The PD found the file faulty.
-    OSDP_MP_OUTCOME_INVALID = 4,
+/// Room for a template in `struct osdp_cmd_biomatch`.
+#define OSDP_CMD_BIOMATCH_MAX_TEMPLATE_LEN 128
+
+/// Room for a template in `struct osdp_event_bioreadr`.
+#define OSDP_EVENT_BIOREADR_MAX_TEMPLATE_LEN 256
+
+/// Carry a long biometric template in several frames. Both ends must set it.
+#define OSDP_FLAG_BIOREADR_MULTIPART 4194304
+
+/// A libosdp build whose channel passes whole frames. Never set by doorbus.
+#define OSDP_ABI_OPT_RX_ZERO_COPY 1
+
+/// A libosdp build without `osdp_logger_init`. Never set by doorbus.
+#define OSDP_ABI_OPT_LOG_MINIMAL 2
+
+/// From a command callback: not finished yet, let the CP repeat the command.
+#define OSDP_PD_CMD_BUSY 1
+
+/// Room for a PIV challenge or answer. `osdp_ext.h` carries longer ones.
+#define OSDP_PIV_DATA_MAX_LEN 256
+
+/// Room in `struct osdp_trs_apdu`. The `*_trs_get_max_apdu_len` calls tell what a link carries.
+#define OSDP_TRS_APDU_MAX_LEN 258
+
+/// Room for a card's serial number.
+#define OSDP_TRS_CSN_MAX_LEN 32
+
+/// Room for a card's ATR, ATS or ATQB.
+#define OSDP_TRS_PROTOCOL_DATA_MAX_LEN 64
+
+/// What a capability entry is about.
+enum osdp_pd_cap_function_code_e {
+    /// Ends a capability array.
+    OSDP_PD_CAP_UNUSED = 0,
+    /// Inputs, such as a door contact.
+    OSDP_PD_CAP_CONTACT_STATUS_MONITORING = 1,
+    /// Outputs, such as a strike relay.
+    OSDP_PD_CAP_OUTPUT_CONTROL = 2,
+    /// The forms in which cards are reported.
+    OSDP_PD_CAP_CARD_DATA_FORMAT = 3,
+    /// LEDs on each reader.
+    OSDP_PD_CAP_READER_LED_CONTROL = 4,
+    /// A buzzer.
+    OSDP_PD_CAP_READER_AUDIBLE_OUTPUT = 5,
+    /// A text display.
+    OSDP_PD_CAP_READER_TEXT_OUTPUT = 6,
+    /// A clock that the CP can set.
+    OSDP_PD_CAP_TIME_KEEPING = 7,
+    /// Level 1 means CRC as well as checksum.
+    OSDP_PD_CAP_CHECK_CHARACTER_SUPPORT = 8,
+    /// Level 1 means AES-128 Secure Channel.
+    OSDP_PD_CAP_COMMUNICATION_SECURITY = 9,
+    /// The longest frame taken: low byte in the level, high byte in the count.
+    OSDP_PD_CAP_RECEIVE_BUFFERSIZE = 10,
+    /// The longest multi-part message taken, coded the same way.
+    OSDP_PD_CAP_LARGEST_COMBINED_MESSAGE_SIZE = 11,
+    /// Level bit 0 is transparent mode, bit 1 the extended commands.
+    OSDP_PD_CAP_SMART_CARD_SUPPORT = 12,
+    /// Further readers attached behind the PD.
+    OSDP_PD_CAP_READERS = 13,
+    /// A biometric scanner.
+    OSDP_PD_CAP_BIOMETRICS = 14,
+    /// PIN entry straight into a smart card.
+    OSDP_PD_CAP_SECURE_PIN_ENTRY = 15,
+    /// The edition of the standard.
+    OSDP_PD_CAP_OSDP_VERSION = 16,
+    /// Ends a capability array too.
+    OSDP_PD_CAP_SENTINEL = 17,
 } OSDP_INT_ENUM;
 
 /// A kind of command.
@@ -257,6 +283,20 @@ enum osdp_mp_msg_type {
     OSDP_MP_MSG_BIOREAD = 5,
 } OSDP_INT_ENUM;
 
+/// How a multi-part operation ended.
+enum osdp_mp_outcome {
+    /// Everything arrived.
+    OSDP_MP_OUTCOME_OK = 0,
+    /// The PD took the file and restarts.
+    OSDP_MP_OUTCOME_OK_REBOOTING = 1,
+    /// One end gave up.
+    OSDP_MP_OUTCOME_ABORTED = 2,
+    /// The PD does not know what the file is.
+    OSDP_MP_OUTCOME_UNRECOGNIZED = 3,
+    /// The PD found the file faulty.
+    OSDP_MP_OUTCOME_INVALID = 4,
+} OSDP_INT_ENUM;
+
 /// What happened to a card session or the presence scan.
 enum osdp_trs_session_status_e {
     /// The reader is in transparent mode.
@@ -348,46 +388,6 @@ enum osdp_trs_pin_format_e {
     OSDP_TRS_PIN_FORMAT_BCD = 2,
     /// As characters.
     OSDP_TRS_PIN_FORMAT_ASCII = 3,
-} OSDP_INT_ENUM;
-
-/// What a capability entry is about.
-enum osdp_pd_cap_function_code_e {
-    /// Ends a capability array.
-    OSDP_PD_CAP_UNUSED = 0,
-    /// Inputs, such as a door contact.
-    OSDP_PD_CAP_CONTACT_STATUS_MONITORING = 1,
-    /// Outputs, such as a strike relay.
-    OSDP_PD_CAP_OUTPUT_CONTROL = 2,
-    /// The forms in which cards are reported.
-    OSDP_PD_CAP_CARD_DATA_FORMAT = 3,
-    /// LEDs on each reader.
-    OSDP_PD_CAP_READER_LED_CONTROL = 4,
-    /// A buzzer.
-    OSDP_PD_CAP_READER_AUDIBLE_OUTPUT = 5,
-    /// A text display.
-    OSDP_PD_CAP_READER_TEXT_OUTPUT = 6,
-    /// A clock that the CP can set.
-    OSDP_PD_CAP_TIME_KEEPING = 7,
-    /// Level 1 means CRC as well as checksum.
-    OSDP_PD_CAP_CHECK_CHARACTER_SUPPORT = 8,
-    /// Level 1 means AES-128 Secure Channel.
-    OSDP_PD_CAP_COMMUNICATION_SECURITY = 9,
-    /// The longest frame taken: low byte in the level, high byte in the count.
-    OSDP_PD_CAP_RECEIVE_BUFFERSIZE = 10,
-    /// The longest multi-part message taken, coded the same way.
-    OSDP_PD_CAP_LARGEST_COMBINED_MESSAGE_SIZE = 11,
-    /// Level bit 0 is transparent mode, bit 1 the extended commands.
-    OSDP_PD_CAP_SMART_CARD_SUPPORT = 12,
-    /// Further readers attached behind the PD.
-    OSDP_PD_CAP_READERS = 13,
-    /// A biometric scanner.
-    OSDP_PD_CAP_BIOMETRICS = 14,
-    /// PIN entry straight into a smart card.
-    OSDP_PD_CAP_SECURE_PIN_ENTRY = 15,
-    /// The edition of the standard.
-    OSDP_PD_CAP_OSDP_VERSION = 16,
-    /// Ends a capability array too.
-    OSDP_PD_CAP_SENTINEL = 17,
 } OSDP_INT_ENUM;
 
 /// A kind of event.
@@ -514,32 +514,6 @@ enum osdp_cmd_led_permanent_control_code_e {
     OSDP_CMD_LED_PERMANENT_CC_SENTINEL = 2,
 } OSDP_INT_ENUM;
 
-/// Bits for `complete_on`: what ends PIN entry.
-enum osdp_trs_pin_complete_e {
-    /// The last digit allowed.
-    OSDP_TRS_PIN_COMPLETE_ON_MAX_DIGITS = 1,
-    /// The enter key.
-    OSDP_TRS_PIN_COMPLETE_ON_KEY = 2,
-    /// The time limit.
-    OSDP_TRS_PIN_COMPLETE_ON_TIMEOUT = 4,
-} OSDP_INT_ENUM;
-
-/// Customary error codes. The standard defines none, so a reader may send others.
-enum osdp_trs_error_e {
-    /// There is no card.
-    OSDP_TRS_ERR_NO_CARD = 1,
-    /// The card gave no answer.
-    OSDP_TRS_ERR_CARD_SILENT = 2,
-    /// The command or its response does not fit.
-    OSDP_TRS_ERR_TOO_LONG = 3,
-    /// Reader and card misunderstood each other.
-    OSDP_TRS_ERR_PROTOCOL = 4,
-    /// An earlier command still runs.
-    OSDP_TRS_ERR_BUSY = 5,
-    /// The reader cannot do this.
-    OSDP_TRS_ERR_UNSUPPORTED = 6,
-} OSDP_INT_ENUM;
-
 /// Why a PD refused a command.
 enum osdp_pd_nak_code_e {
     /// It did not.
@@ -580,75 +554,68 @@ enum osdp_log_level_e {
     OSDP_LOG_MAX_LEVEL = 8,
 } OSDP_INT_ENUM;
 
+/// Bits for `complete_on`: what ends PIN entry.
+enum osdp_trs_pin_complete_e {
+    /// The last digit allowed.
+    OSDP_TRS_PIN_COMPLETE_ON_MAX_DIGITS = 1,
+    /// The enter key.
+    OSDP_TRS_PIN_COMPLETE_ON_KEY = 2,
+    /// The time limit.
+    OSDP_TRS_PIN_COMPLETE_ON_TIMEOUT = 4,
+} OSDP_INT_ENUM;
+
+/// Customary error codes. The standard defines none, so a reader may send others.
+enum osdp_trs_error_e {
+    /// There is no card.
+    OSDP_TRS_ERR_NO_CARD = 1,
+    /// The card gave no answer.
+    OSDP_TRS_ERR_CARD_SILENT = 2,
+    /// The command or its response does not fit.
+    OSDP_TRS_ERR_TOO_LONG = 3,
+    /// Reader and card misunderstood each other.
+    OSDP_TRS_ERR_PROTOCOL = 4,
+    /// An earlier command still runs.
+    OSDP_TRS_ERR_BUSY = 5,
+    /// The reader cannot do this.
+    OSDP_TRS_ERR_UNSUPPORTED = 6,
+} OSDP_INT_ENUM;
+
 /// A control panel (CP) or a reader (PD), as returned by a set-up call.
 typedef void osdp_t;
 
-/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
-typedef int (*osdp_file_open_fn_t)(void *arg, int file_id, uint32_t *size);
-
-/// Reads up to `size` bytes at `offset`. Returns the count, 0 for "not yet", negative to abort.
-typedef int (*osdp_file_read_fn_t)(void *arg, void *buf, uint32_t size, uint32_t offset);
-
-/// Writes at `offset`, which may repeat. Any result but `size` aborts.
-typedef int (*osdp_file_write_fn_t)(void *arg, const void *buf, uint32_t size, uint32_t offset);
-
-/// Closes the file, however the transfer ended.
-typedef int (*osdp_file_close_fn_t)(void *arg);
-
-/// Judges a received file. True sends `outcome` to the CP; false has it ask again after `delay_ms`.
-typedef bool (*osdp_file_finalize_fn_t)(void *arg, enum osdp_mp_outcome *outcome, uint16_t *delay_ms);
-
-/// Where files come from on a CP, and go to on a PD.
-struct osdp_file_ops {
-    /// Passed to each function below.
-    void *arg;
-    /// Both roles.
-    osdp_file_open_fn_t open;
-    /// Called on a CP.
-    osdp_file_read_fn_t read;
-    /// Called on a PD.
-    osdp_file_write_fn_t write;
-    /// Both roles.
-    osdp_file_close_fn_t close;
-    /// Called on a PD after the last byte. May be NULL.
-    osdp_file_finalize_fn_t finalize;
+/// The identity that a PD reports.
+struct osdp_pd_id {
+    /// Hardware version, 0 to 255.
+    int version;
+    /// Model number, 0 to 255.
+    int model;
+    /// The maker's 24-bit IEEE OUI.
+    uint32_t vendor_code;
+    /// Serial number.
+    uint32_t serial_number;
+    /// Major, minor and build, a byte each.
+    uint32_t firmware_version;
 };
 
-/// The sizes that the library was built with, to compare with the program's own.
-struct osdp_abi_info {
-    /// Set it to this struct's size; it comes back as the number of bytes written.
-    uint32_t size;
-    /// `OSDP_ABI_OPT_*` bits.
-    uint32_t options;
-    /// Of `struct osdp_cmd`.
-    uint32_t sizeof_cmd;
-    /// Of `struct osdp_event`.
-    uint32_t sizeof_event;
-    /// Of `struct osdp_channel`.
-    uint32_t sizeof_channel;
-    /// Of `osdp_pd_info_t`.
-    uint32_t sizeof_pd_info;
+/// One capability of a PD.
+struct osdp_pd_cap {
+    /// Which capability.
+    enum osdp_pd_cap_function_code_e function_code;
+    /// How far it goes; 0 is mostly "absent".
+    uint8_t compliance_level;
+    /// How many of the thing there are.
+    uint8_t num_items;
 };
 
-/// Counts for one PD since they were last read. They stop at their maximum.
-struct osdp_metrics {
-    /// Frames that the channel took.
-    uint32_t packets_sent;
-    /// Whole frames, damaged ones included.
-    uint32_t packets_received;
-    /// Frames with a wrong CRC or checksum.
-    uint32_t packet_check_errors;
-    /// NAKs received by a CP, or sent by a PD.
-    uint32_t nak_count;
-    /// Secure sessions begun.
-    uint32_t sc_handshake_count;
-    /// Secure sessions ended, for whatever reason.
-    uint32_t sc_failure_count;
-    /// Frames sent by a CP, or commands accepted by a PD.
-    uint32_t command_count;
-    /// Events and notifications.
-    uint32_t event_count;
-};
+/// Takes one finished log line, newline included.
+typedef int (*osdp_log_puts_fn_t)(const char *msg);
+
+/// Takes log messages of every level. `pd` is a bus address, or -1.
+typedef void (*osdp_log_callback_fn_t)(int pd,
+                                       int log_level,
+                                       const char *msg,
+                                       const char *file,
+                                       unsigned long line);
 
 /// The start of every command and event.
 typedef struct osdp_queue_node_s osdp_queue_node_t;
@@ -804,20 +771,6 @@ struct osdp_mp_notification {
     uint32_t offset;
     /// Only for `OSDP_NOTIFICATION_MP_DONE`.
     enum osdp_mp_outcome outcome;
-};
-
-/// The identity that a PD reports.
-struct osdp_pd_id {
-    /// Hardware version, 0 to 255.
-    int version;
-    /// Model number, 0 to 255.
-    int model;
-    /// The maker's 24-bit IEEE OUI.
-    uint32_t vendor_code;
-    /// Serial number.
-    uint32_t serial_number;
-    /// Major, minor and build, a byte each.
-    uint32_t firmware_version;
 };
 
 /// The state of a card session or the presence scan.
@@ -1036,11 +989,12 @@ struct osdp_trs_scan_params {
     uint8_t reader;
 };
 
-/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. Never blocks.
+/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. It may
+/// wait for input: a CP asks only while a reply is due, and a PD answers before it asks again. After
+/// a negative result, that refresh leaves the channel alone.
 typedef int (*osdp_read_fn_t)(void *data, uint8_t *buf, int maxlen);
 
-/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault. Never
-/// blocks.
+/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault.
 typedef int (*osdp_write_fn_t)(void *data, uint8_t *buf, int len);
 
 /// Drops received bytes that have not been read.
@@ -1061,16 +1015,6 @@ struct osdp_channel {
     osdp_flush_fn_t flush;
     /// Called at teardown, or when set-up fails. May be NULL.
     osdp_close_fn_t close;
-};
-
-/// One capability of a PD.
-struct osdp_pd_cap {
-    /// Which capability.
-    enum osdp_pd_cap_function_code_e function_code;
-    /// How far it goes; 0 is mostly "absent".
-    uint8_t compliance_level;
-    /// How many of the thing there are.
-    uint8_t num_items;
 };
 
 /// One PD, for a set-up call. Everything it points to is copied.
@@ -1278,6 +1222,73 @@ typedef void (*cp_command_completion_callback_t)(void *arg,
                                                  struct osdp_cmd *cmd,
                                                  enum osdp_completion_status status);
 
+/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
+typedef int (*osdp_file_open_fn_t)(void *arg, int file_id, uint32_t *size);
+
+/// Reads up to `size` bytes at `offset`. Returns the count, 0 for "not yet", negative to abort.
+typedef int (*osdp_file_read_fn_t)(void *arg, void *buf, uint32_t size, uint32_t offset);
+
+/// Writes at `offset`, which may repeat. Any result but `size` aborts.
+typedef int (*osdp_file_write_fn_t)(void *arg, const void *buf, uint32_t size, uint32_t offset);
+
+/// Closes the file, however the transfer ended.
+typedef int (*osdp_file_close_fn_t)(void *arg);
+
+/// Judges a received file. True sends `outcome` to the CP; false has it ask again after `delay_ms`.
+typedef bool (*osdp_file_finalize_fn_t)(void *arg, enum osdp_mp_outcome *outcome, uint16_t *delay_ms);
+
+/// Where files come from on a CP, and go to on a PD.
+struct osdp_file_ops {
+    /// Passed to each function below.
+    void *arg;
+    /// Both roles.
+    osdp_file_open_fn_t open;
+    /// Called on a CP.
+    osdp_file_read_fn_t read;
+    /// Called on a PD.
+    osdp_file_write_fn_t write;
+    /// Both roles.
+    osdp_file_close_fn_t close;
+    /// Called on a PD after the last byte. May be NULL.
+    osdp_file_finalize_fn_t finalize;
+};
+
+/// The sizes that the library was built with, to compare with the program's own.
+struct osdp_abi_info {
+    /// Set it to this struct's size; it comes back as the number of bytes written.
+    uint32_t size;
+    /// `OSDP_ABI_OPT_*` bits.
+    uint32_t options;
+    /// Of `struct osdp_cmd`.
+    uint32_t sizeof_cmd;
+    /// Of `struct osdp_event`.
+    uint32_t sizeof_event;
+    /// Of `struct osdp_channel`.
+    uint32_t sizeof_channel;
+    /// Of `osdp_pd_info_t`.
+    uint32_t sizeof_pd_info;
+};
+
+/// Counts for one PD since they were last read. They stop at their maximum.
+struct osdp_metrics {
+    /// Frames that the channel took.
+    uint32_t packets_sent;
+    /// Whole frames, damaged ones included.
+    uint32_t packets_received;
+    /// Frames with a wrong CRC or checksum.
+    uint32_t packet_check_errors;
+    /// NAKs received by a CP, or sent by a PD.
+    uint32_t nak_count;
+    /// Secure sessions begun.
+    uint32_t sc_handshake_count;
+    /// Secure sessions ended, for whatever reason.
+    uint32_t sc_failure_count;
+    /// Frames sent by a CP, or commands accepted by a PD.
+    uint32_t command_count;
+    /// Events and notifications.
+    uint32_t event_count;
+};
+
 /// Hands a PD a command, valid during the call. Return 0 to accept, `OSDP_PD_CMD_BUSY`, or a
 /// negative value to refuse (`-OSDP_PD_NAK_BIO_TYPE` and `-OSDP_PD_NAK_BIO_FMT` choose their NAK).
 /// An event of the fitting type, submitted from here, becomes the reply.
@@ -1288,38 +1299,81 @@ typedef void (*pd_event_completion_callback_t)(void *arg,
                                                struct osdp_event *ev,
                                                enum osdp_completion_status status);
 
-/// Takes one finished log line, newline included.
-typedef int (*osdp_log_puts_fn_t)(const char *msg);
-
-/// Takes log messages of every level. `pd` is a bus address, or -1.
-typedef void (*osdp_log_callback_fn_t)(int pd,
-                                       int log_level,
-                                       const char *msg,
-                                       const char *file,
-                                       unsigned long line);
-
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
 
-/// Copies the functions through which a link reads or writes files. Call it before the first
-/// refresh. Returns 0 or -1.
-OSDP_EXPORT int osdp_file_register_ops(osdp_t *ctx, int pd, const struct osdp_file_ops *ops);
+/// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
+/// waits only where the channel does. Call it at least every 50 ms; every 1 to 5 ms gives a quick
+/// bus. Inside a callback it does nothing.
+OSDP_EXPORT void osdp_cp_refresh(osdp_t *ctx);
 
-/// Gives the size of the file being transferred, and how much of it has been acknowledged. Returns
-/// 0, or -1 if no transfer is under way.
+/// Completes every command still held as aborted, closes the channel, wipes the keys and frees the
+/// context. It first waits for a call that another thread is in, for about 3 s at most. From
+/// inside a callback, it all happens as the call that made the callback returns.
+OSDP_EXPORT void osdp_cp_teardown(osdp_t *ctx);
+
+/// Completes the queued commands of a PD as flushed, and leaves what is under way. Gives how many,
+/// or -1.
+OSDP_EXPORT int osdp_cp_flush_commands(osdp_t *ctx, int pd);
+
+/// Gives the identity last read from a PD: zeros before first contact. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_get_pd_id(const osdp_t *ctx, int pd, struct osdp_pd_id *id);
+
+/// Fills in `cap` for its `function_code`: zeros if the PD has not reported it. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_get_capability(const osdp_t *ctx, int pd, struct osdp_pd_cap *cap);
+
+/// Stops all traffic to a PD once the command in flight is over. Its queue is kept. Returns 0, or -1
+/// if it is disabled already.
 OSDP_EXPORT
-int osdp_get_file_tx_status(const osdp_t *ctx,
-                            int pd,
-                            uint32_t *size,
-                            uint32_t *offset);
+int osdp_cp_disable_pd(osdp_t *ctx,
+                       int pd);
 
-/// Describes this build's ABI. Set `info->size` to the struct's size first: at most that many bytes
-/// are written, and it then holds how many were.
-OSDP_EXPORT void osdp_get_abi_info(struct osdp_abi_info *info);
+/// Reconnects a disabled PD at the next refresh, as one never seen before: a replacement reader can
+/// be enrolled. Returns 0, or -1 if it is not disabled.
+OSDP_EXPORT int osdp_cp_enable_pd(osdp_t *ctx, int pd);
 
-/// Gives a link's counts since the last call, which start again from zero. Returns 0 or -1.
-OSDP_EXPORT int osdp_get_metrics(osdp_t *ctx, int pd_idx, struct osdp_metrics *out);
+/// Whether a PD is enabled now, whatever has been asked for since the last refresh.
+OSDP_EXPORT bool osdp_cp_is_pd_enabled(const osdp_t *ctx, int pd);
+
+/// Sends whole log lines up to `log_level` to `puts_fn`, or to standard error if that is NULL.
+/// `name` begins the lines that belong to no PD. It replaces `osdp_set_log_callback`, for contexts
+/// set up from now on. Without either call nothing is logged, unless the environment variable
+/// `OSDP_LOG` names a level.
+OSDP_EXPORT void osdp_logger_init(const char *name, int log_level, osdp_log_puts_fn_t puts_fn);
+
+/// Sends log messages of every level to `cb`, or nowhere if it is NULL. It replaces
+/// `osdp_logger_init`, for contexts set up from now on.
+OSDP_EXPORT void osdp_set_log_callback(osdp_log_callback_fn_t cb);
+
+/// The version of libosdp's API that this library provides. The string is static.
+OSDP_EXPORT const char *osdp_get_version(void);
+
+/// This library's own name and version, as `doorbus (v1.2.3)`. The string is static.
+OSDP_EXPORT const char *osdp_get_source_info(void);
+
+/// Reads what has arrived, answers a command, and makes the callbacks. It waits only where the
+/// channel does. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback
+/// it does nothing.
+OSDP_EXPORT void osdp_pd_refresh(osdp_t *ctx);
+
+/// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
+/// context. It first waits for a call that another thread is in, for about 3 s at most. From
+/// inside a callback, it all happens as the call that made the callback returns.
+OSDP_EXPORT void osdp_pd_teardown(osdp_t *ctx);
+
+/// Completes the events that have not been sent as flushed. Gives how many, or -1.
+OSDP_EXPORT int osdp_pd_flush_events(osdp_t *ctx);
+
+/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
+/// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have
+/// arrived in the last 8 s.
+OSDP_EXPORT void osdp_get_status_mask(const osdp_t *ctx, uint8_t *bitmask);
+
+/// As `osdp_get_status_mask`, for the PDs that are in Secure Channel. The default key does not count.
+OSDP_EXPORT
+void osdp_get_sc_status_mask(const osdp_t *ctx,
+                             uint8_t *bitmask);
 
 /// Queues a command for a PD that is online. On 0, `cmd` is lent, not copied: keep it alive and
 /// unchanged until the completion callback gives the same pointer back, which it does exactly once.
@@ -1392,6 +1446,25 @@ int osdp_cp_modify_flag(osdp_t *ctx,
 /// had a key, and have no key change outstanding. Returns 0 or -1.
 OSDP_EXPORT int osdp_cp_set_scbk(osdp_t *ctx, int pd, const uint8_t *scbk);
 
+/// Copies the functions through which a link reads or writes files. Call it before the first
+/// refresh. Returns 0 or -1.
+OSDP_EXPORT int osdp_file_register_ops(osdp_t *ctx, int pd, const struct osdp_file_ops *ops);
+
+/// Gives the size of the file being transferred, and how much of it has been acknowledged. Returns
+/// 0, or -1 if no transfer is under way.
+OSDP_EXPORT
+int osdp_get_file_tx_status(const osdp_t *ctx,
+                            int pd,
+                            uint32_t *size,
+                            uint32_t *offset);
+
+/// Describes this build's ABI. Set `info->size` to the struct's size first: at most that many bytes
+/// are written, and it then holds how many were.
+OSDP_EXPORT void osdp_get_abi_info(struct osdp_abi_info *info);
+
+/// Gives a link's counts since the last call, which start again from zero. Returns 0 or -1.
+OSDP_EXPORT int osdp_get_metrics(osdp_t *ctx, int pd_idx, struct osdp_metrics *out);
+
 /// Makes a PD on `channel`. Everything is copied. The capabilities for CRC, security, buffer size
 /// and version are filled in. With a key and without `OSDP_FLAG_ENFORCE_SECURE`, it also obeys
 /// plaintext. Returns NULL on failure, after closing the channel.
@@ -1422,75 +1495,6 @@ OSDP_EXPORT int osdp_pd_submit_event(osdp_t *ctx, const struct osdp_event *event
 
 /// The longest APDU that an event can carry to this CP, or -1.
 OSDP_EXPORT int osdp_pd_trs_get_max_apdu_len(const osdp_t *ctx);
-
-/// Sends whole log lines up to `log_level` to `puts_fn`, or to standard error if that is NULL.
-/// `name` begins the lines that belong to no PD. It replaces `osdp_set_log_callback`, for contexts
-/// set up from now on. Without either call nothing is logged, unless the environment variable
-/// `OSDP_LOG` names a level.
-OSDP_EXPORT void osdp_logger_init(const char *name, int log_level, osdp_log_puts_fn_t puts_fn);
-
-/// Sends log messages of every level to `cb`, or nowhere if it is NULL. It replaces
-/// `osdp_logger_init`, for contexts set up from now on.
-OSDP_EXPORT void osdp_set_log_callback(osdp_log_callback_fn_t cb);
-
-/// The version of libosdp's API that this library provides. The string is static.
-OSDP_EXPORT const char *osdp_get_version(void);
-
-/// This library's own name and version, as `doorbus (v1.2.3)`. The string is static.
-OSDP_EXPORT const char *osdp_get_source_info(void);
-
-/// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
-/// never blocks. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback
-/// it does nothing.
-OSDP_EXPORT void osdp_cp_refresh(osdp_t *ctx);
-
-/// Completes every command still held as aborted, closes the channel, wipes the keys and frees the
-/// context. From inside a callback, that happens as the call that made the callback returns.
-OSDP_EXPORT void osdp_cp_teardown(osdp_t *ctx);
-
-/// Completes the queued commands of a PD as flushed, and leaves what is under way. Gives how many,
-/// or -1.
-OSDP_EXPORT int osdp_cp_flush_commands(osdp_t *ctx, int pd);
-
-/// Gives the identity last read from a PD: zeros before first contact. Returns 0 or -1.
-OSDP_EXPORT int osdp_cp_get_pd_id(const osdp_t *ctx, int pd, struct osdp_pd_id *id);
-
-/// Fills in `cap` for its `function_code`: zeros if the PD has not reported it. Returns 0 or -1.
-OSDP_EXPORT int osdp_cp_get_capability(const osdp_t *ctx, int pd, struct osdp_pd_cap *cap);
-
-/// Stops all traffic to a PD once the command in flight is over. Its queue is kept. Returns 0, or -1
-/// if it is disabled already.
-OSDP_EXPORT
-int osdp_cp_disable_pd(osdp_t *ctx,
-                       int pd);
-
-/// Reconnects a disabled PD at the next refresh, as one never seen before: a replacement reader can
-/// be enrolled. Returns 0, or -1 if it is not disabled.
-OSDP_EXPORT int osdp_cp_enable_pd(osdp_t *ctx, int pd);
-
-/// Whether a PD is enabled now, whatever has been asked for since the last refresh.
-OSDP_EXPORT bool osdp_cp_is_pd_enabled(const osdp_t *ctx, int pd);
-
-/// Reads what has arrived, answers a command, and makes the callbacks. It never blocks. Call it at
-/// least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback it does nothing.
-OSDP_EXPORT void osdp_pd_refresh(osdp_t *ctx);
-
-/// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
-/// context. From inside a callback, that happens as the call that made the callback returns.
-OSDP_EXPORT void osdp_pd_teardown(osdp_t *ctx);
-
-/// Completes the events that have not been sent as flushed. Gives how many, or -1.
-OSDP_EXPORT int osdp_pd_flush_events(osdp_t *ctx);
-
-/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
-/// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have
-/// arrived in the last 8 s.
-OSDP_EXPORT void osdp_get_status_mask(const osdp_t *ctx, uint8_t *bitmask);
-
-/// As `osdp_get_status_mask`, for the PDs that are in Secure Channel. The default key does not count.
-OSDP_EXPORT
-void osdp_get_sc_status_mask(const osdp_t *ctx,
-                             uint8_t *bitmask);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -49,7 +49,7 @@
 /// For `security`, with `OSDP_EXT_ALLOW_PLAINTEXT`: a CP sends a file in clear if the reader asks.
 #define OSDP_EXT_ALLOW_CLEAR_TRANSFER 32
 
-/// For `options`: always wait `reply_timeout_ms`, instead of learning the reader's delay.
+/// For `options`: a CP gives the probes of a silent reader the full `reply_timeout_ms` too.
 #define OSDP_EXT_OPTION_FIXED_TIMEOUT 1
 
 /// For `options`: 2.1.5's fragments (the MULTI bit and CONT) carry what does not fit a frame.
@@ -548,8 +548,9 @@ struct osdp_ext_settings {
     uint32_t credential_limit_ms;
     /// A multi-part message is given up after this long without progress (10000).
     uint32_t transfer_timeout_ms;
-    /// The silence that ends an unfinished frame; raise it for links that deliver in bursts. For the
-    /// whole bus: the value last set holds (20).
+    /// The pause after which a new frame is looked for inside an unfinished one. If it is above the
+    /// 150 ms for which a driver may hold bytes back, it raises that too. For the whole bus: the value
+    /// last set holds (20).
     uint32_t frame_silence_ms;
     /// For the whole bus, likewise (auto).
     enum osdp_ext_idle_gap idle_gap;
@@ -606,7 +607,8 @@ enum osdp_ext_status osdp_ext_discovery_new(const struct osdp_channel *channel,
                                             const struct osdp_ext_discovery_config *config,
                                             osdp_ext_discovery_t **discovery);
 
-/// Does what is due, without blocking. Call it when bytes arrive or `wait_ms` has passed.
+/// Does what is due, and waits only where the channel does. Call it when bytes arrive or
+/// `wait_ms` has passed.
 ///
 /// `OSDP_EXT_ERR_IO` means that the channel failed or refused a speed. The search may go on after
 /// it; a refused speed is then left out.

@@ -19,8 +19,8 @@
 /// The libosdp major version that this header describes. libosdp's own header lacks this macro.
 #define DOORBUS_OSDP_ABI 3
 
-/// For `osdp_cmd_file_tx::flags`: ends the transfer of the file with this id.
-#define OSDP_CMD_FILE_TX_FLAG_CANCEL 2147483648
+/// Send to the configuration address. Only with a single PD, and not under enforced security.
+#define OSDP_CMD_FLAG_BROADCAST 1
 
 /// Room for a key in `struct osdp_cmd_keyset`.
 #define OSDP_CMD_KEYSET_KEY_MAX_LEN 32
@@ -61,8 +61,8 @@
 /// Room for keys in `struct osdp_event_keypress`.
 #define OSDP_EVENT_KEYPRESS_MAX_DATALEN 64
 
-/// Send to the configuration address. Only with a single PD, and not under enforced security.
-#define OSDP_CMD_FLAG_BROADCAST 1
+/// For `osdp_cmd_file_tx::flags`: ends the transfer of the file with this id.
+#define OSDP_CMD_FILE_TX_FLAG_CANCEL 2147483648
 
 /// A kind of command. Each has its member in `struct osdp_cmd`.
 enum osdp_cmd_e {
@@ -181,6 +181,21 @@ enum osdp_pd_cap_function_code_e {
     OSDP_PD_CAP_SENTINEL = 17,
 } OSDP_INT_ENUM;
 
+/// The colour of an LED.
+enum osdp_led_color_e {
+    /// Dark.
+    OSDP_LED_COLOR_NONE = 0,
+    OSDP_LED_COLOR_RED = 1,
+    OSDP_LED_COLOR_GREEN = 2,
+    OSDP_LED_COLOR_AMBER = 3,
+    OSDP_LED_COLOR_BLUE = 4,
+    OSDP_LED_COLOR_MAGENTA = 5,
+    OSDP_LED_COLOR_CYAN = 6,
+    OSDP_LED_COLOR_WHITE = 7,
+    /// One past the last value.
+    OSDP_LED_COLOR_SENTINEL = 8,
+} OSDP_INT_ENUM;
+
 /// Why a PD refused a command.
 enum osdp_pd_nak_code_e {
     /// It did not.
@@ -221,49 +236,42 @@ enum osdp_log_level_e {
     OSDP_LOG_MAX_LEVEL = 8,
 } OSDP_INT_ENUM;
 
-/// The colour of an LED.
-enum osdp_led_color_e {
-    /// Dark.
-    OSDP_LED_COLOR_NONE = 0,
-    OSDP_LED_COLOR_RED = 1,
-    OSDP_LED_COLOR_GREEN = 2,
-    OSDP_LED_COLOR_AMBER = 3,
-    OSDP_LED_COLOR_BLUE = 4,
-    OSDP_LED_COLOR_MAGENTA = 5,
-    OSDP_LED_COLOR_CYAN = 6,
-    OSDP_LED_COLOR_WHITE = 7,
-    /// One past the last value.
-    OSDP_LED_COLOR_SENTINEL = 8,
-} OSDP_INT_ENUM;
-
 /// A control panel (CP) or a reader (PD), as returned by a set-up call.
 typedef void osdp_t;
 
-/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
-typedef int (*osdp_file_open_fn_t)(void *arg, int file_id, int *size);
-
-/// Reads up to `size` bytes at `offset`. Returns the count; 0 or less aborts.
-typedef int (*osdp_file_read_fn_t)(void *arg, void *buf, int size, int offset);
-
-/// Writes at `offset`, which may repeat. Any result but `size` aborts.
-typedef int (*osdp_file_write_fn_t)(void *arg, const void *buf, int size, int offset);
-
-/// Closes the file, however the transfer ended.
-typedef int (*osdp_file_close_fn_t)(void *arg);
-
-/// Where files come from on a CP, and go to on a PD.
-struct osdp_file_ops {
-    /// Passed to each function below.
-    void *arg;
-    /// Both roles.
-    osdp_file_open_fn_t open;
-    /// Called on a CP.
-    osdp_file_read_fn_t read;
-    /// Called on a PD.
-    osdp_file_write_fn_t write;
-    /// Both roles. On a PD, a negative result after the last byte fails the transfer.
-    osdp_file_close_fn_t close;
+/// The identity that a PD reports.
+struct osdp_pd_id {
+    /// Hardware version, 0 to 255.
+    int version;
+    /// Model number, 0 to 255.
+    int model;
+    /// The maker's 24-bit IEEE OUI.
+    uint32_t vendor_code;
+    /// Serial number.
+    uint32_t serial_number;
+    /// Major, minor and build, a byte each.
+    uint32_t firmware_version;
 };
+
+/// One capability of a PD.
+struct osdp_pd_cap {
+    /// Which capability.
+    /// An `OSDP_PD_CAP_*` value.
+    uint8_t function_code;
+    /// How far it goes; 0 is mostly "absent".
+    uint8_t compliance_level;
+    /// How many of the thing there are.
+    uint8_t num_items;
+};
+
+/// Takes one finished log line, newline included.
+typedef int (*osdp_log_puts_fn_t)(const char *msg);
+
+/// Takes log messages of every level, each with its newline.
+typedef void (*osdp_log_callback_fn_t)(int log_level,
+                                       const char *file,
+                                       unsigned long line,
+                                       const char *msg);
 
 /// The start of every command and event.
 typedef struct osdp_queue_node_s osdp_queue_node_t;
@@ -419,40 +427,16 @@ struct osdp_cmd {
     };
 };
 
-/// The identity that a PD reports.
-struct osdp_pd_id {
-    /// Hardware version, 0 to 255.
-    int version;
-    /// Model number, 0 to 255.
-    int model;
-    /// The maker's 24-bit IEEE OUI.
-    uint32_t vendor_code;
-    /// Serial number.
-    uint32_t serial_number;
-    /// Major, minor and build, a byte each.
-    uint32_t firmware_version;
-};
-
-/// One capability of a PD.
-struct osdp_pd_cap {
-    /// Which capability.
-    /// An `OSDP_PD_CAP_*` value.
-    uint8_t function_code;
-    /// How far it goes; 0 is mostly "absent".
-    uint8_t compliance_level;
-    /// How many of the thing there are.
-    uint8_t num_items;
-};
-
-/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. Never blocks.
+/// Copies up to `maxlen` received bytes and returns their count, 0 if there are none. It may
+/// wait for input: a CP asks only while a reply is due, and a PD answers before it asks again. After
+/// a negative result, that refresh leaves the channel alone.
 typedef int (*osdp_read_fn_t)(void *data, uint8_t *buf, int maxlen);
 
-/// Lends one whole received frame and returns 0, or returns another value if there is none. Never
-/// blocks. The frame is only read.
+/// Lends one whole received frame and returns 0, or returns another value if there is none. The frame
+/// is only read.
 typedef int (*osdp_read_pkt_fn_t)(void *data, const uint8_t **buf, int *max_len);
 
-/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault. Never
-/// blocks.
+/// Returns how many bytes it took: 0 for "busy, offer them again", negative for a fault.
 typedef int (*osdp_write_fn_t)(void *data, uint8_t *buf, int len);
 
 /// Drops received bytes that have not been read.
@@ -574,6 +558,32 @@ typedef void (*cp_command_completion_callback_t)(void *arg,
                                                  const struct osdp_cmd *cmd,
                                                  enum osdp_completion_status status);
 
+/// Opens a file. A CP stores its length in `size`; a PD finds it there. Negative refuses.
+typedef int (*osdp_file_open_fn_t)(void *arg, int file_id, int *size);
+
+/// Reads up to `size` bytes at `offset`. Returns the count; 0 or less aborts.
+typedef int (*osdp_file_read_fn_t)(void *arg, void *buf, int size, int offset);
+
+/// Writes at `offset`, which may repeat. Any result but `size` aborts.
+typedef int (*osdp_file_write_fn_t)(void *arg, const void *buf, int size, int offset);
+
+/// Closes the file, however the transfer ended.
+typedef int (*osdp_file_close_fn_t)(void *arg);
+
+/// Where files come from on a CP, and go to on a PD.
+struct osdp_file_ops {
+    /// Passed to each function below.
+    void *arg;
+    /// Both roles.
+    osdp_file_open_fn_t open;
+    /// Called on a CP.
+    osdp_file_read_fn_t read;
+    /// Called on a PD.
+    osdp_file_write_fn_t write;
+    /// Both roles. On a PD, a negative result after the last byte fails the transfer.
+    osdp_file_close_fn_t close;
+};
+
 /// Hands a PD a command, valid during the call. Return 0 to accept, and anything else to refuse.
 /// Answer `OSDP_CMD_STATUS` by filling `cmd->status`. For `OSDP_CMD_MFG`, a positive value sends
 /// `cmd->mfg`, as you have left it, as the reply.
@@ -584,26 +594,81 @@ typedef void (*pd_event_completion_callback_t)(void *arg,
                                                const struct osdp_event *ev,
                                                enum osdp_completion_status status);
 
-/// Takes one finished log line, newline included.
-typedef int (*osdp_log_puts_fn_t)(const char *msg);
-
-/// Takes log messages of every level, each with its newline.
-typedef void (*osdp_log_callback_fn_t)(int log_level,
-                                       const char *file,
-                                       unsigned long line,
-                                       const char *msg);
-
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
 
-/// Copies the functions through which a link reads or writes files, at any time, and forgets the
-/// status of its last transfer. Returns 0 or -1.
-OSDP_EXPORT int osdp_file_register_ops(osdp_t *ctx, int pd, const struct osdp_file_ops *ops);
+/// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
+/// waits only where the channel does. Call it at least every 50 ms; every 1 to 5 ms gives a quick
+/// bus. Inside a callback it does nothing.
+OSDP_EXPORT void osdp_cp_refresh(osdp_t *ctx);
 
-/// Gives the size of the latest file, and how much of it has been acknowledged. After success the
-/// two stay equal. Returns 0, or -1 before the first transfer and after one that failed.
-OSDP_EXPORT int osdp_get_file_tx_status(const osdp_t *ctx, int pd, int *size, int *offset);
+/// Completes every command still held as aborted, closes the channel, wipes the keys and frees the
+/// context. It first waits for a call that another thread is in, for about 3 s at most. From
+/// inside a callback, it all happens as the call that made the callback returns.
+OSDP_EXPORT void osdp_cp_teardown(osdp_t *ctx);
+
+/// Completes the queued commands of a PD as flushed, and leaves what is under way. Gives how many,
+/// or -1.
+OSDP_EXPORT int osdp_cp_flush_commands(osdp_t *ctx, int pd);
+
+/// Gives the identity last read from a PD: zeros before first contact. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_get_pd_id(const osdp_t *ctx, int pd, struct osdp_pd_id *id);
+
+/// Fills in `cap` for its `function_code`: zeros if the PD has not reported it. Returns 0 or -1.
+OSDP_EXPORT int osdp_cp_get_capability(const osdp_t *ctx, int pd, struct osdp_pd_cap *cap);
+
+/// Stops all traffic to a PD once the command in flight is over. Its queue is kept. Returns 0, or -1
+/// if it is disabled already.
+OSDP_EXPORT
+int osdp_cp_disable_pd(osdp_t *ctx,
+                       int pd);
+
+/// Reconnects a disabled PD at the next refresh, as one never seen before: a replacement reader can
+/// be enrolled. Returns 0, or -1 if it is not disabled.
+OSDP_EXPORT int osdp_cp_enable_pd(osdp_t *ctx, int pd);
+
+/// Whether a PD is enabled now, whatever has been asked for since the last refresh.
+OSDP_EXPORT bool osdp_cp_is_pd_enabled(const osdp_t *ctx, int pd);
+
+/// Sends whole log lines up to `log_level` to `puts_fn`, or to standard error if that is NULL.
+/// `name` begins the lines that belong to no PD. It replaces `osdp_set_log_callback`, for contexts
+/// set up from now on. Without either call nothing is logged, unless the environment variable
+/// `OSDP_LOG` names a level.
+OSDP_EXPORT void osdp_logger_init(const char *name, int log_level, osdp_log_puts_fn_t puts_fn);
+
+/// Sends log messages of every level to `cb`, or nowhere if it is NULL. It replaces
+/// `osdp_logger_init`, for contexts set up from now on.
+OSDP_EXPORT void osdp_set_log_callback(osdp_log_callback_fn_t cb);
+
+/// The version of libosdp's API that this library provides. The string is static.
+OSDP_EXPORT const char *osdp_get_version(void);
+
+/// This library's own name and version, as `doorbus (v1.2.3)`. The string is static.
+OSDP_EXPORT const char *osdp_get_source_info(void);
+
+/// Reads what has arrived, answers a command, and makes the callbacks. It waits only where the
+/// channel does. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback
+/// it does nothing.
+OSDP_EXPORT void osdp_pd_refresh(osdp_t *ctx);
+
+/// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
+/// context. It first waits for a call that another thread is in, for about 3 s at most. From
+/// inside a callback, it all happens as the call that made the callback returns.
+OSDP_EXPORT void osdp_pd_teardown(osdp_t *ctx);
+
+/// Completes the events that have not been sent as flushed. Gives how many, or -1.
+OSDP_EXPORT int osdp_pd_flush_events(osdp_t *ctx);
+
+/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
+/// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have
+/// arrived in the last 8 s.
+OSDP_EXPORT void osdp_get_status_mask(const osdp_t *ctx, uint8_t *bitmask);
+
+/// As `osdp_get_status_mask`, for the PDs that are in Secure Channel. The default key does not count.
+OSDP_EXPORT
+void osdp_get_sc_status_mask(const osdp_t *ctx,
+                             uint8_t *bitmask);
 
 /// Queues a copy of `cmd` for a PD that is online. Returns 0, or -1 and logs why. A notification and
 /// the completion callback, where they are on, tell how it ended.
@@ -661,6 +726,14 @@ OSDP_EXPORT int osdp_pd_submit_event(osdp_t *ctx, const struct osdp_event *event
 /// The older name of `osdp_pd_submit_event`.
 OSDP_EXPORT int osdp_pd_notify_event(osdp_t *ctx, const struct osdp_event *event);
 
+/// Copies the functions through which a link reads or writes files, at any time, and forgets the
+/// status of its last transfer. Returns 0 or -1.
+OSDP_EXPORT int osdp_file_register_ops(osdp_t *ctx, int pd, const struct osdp_file_ops *ops);
+
+/// Gives the size of the latest file, and how much of it has been acknowledged. After success the
+/// two stay equal. Returns 0, or -1 before the first transfer and after one that failed.
+OSDP_EXPORT int osdp_get_file_tx_status(const osdp_t *ctx, int pd, int *size, int *offset);
+
 /// Makes a PD. Everything is copied. The capabilities for CRC, security, buffer size and version are
 /// filled in. Without a key it is in install mode, and takes one from any CP. Without
 /// `OSDP_FLAG_ENFORCE_SECURE` it also obeys plaintext. Returns NULL on failure, after closing the
@@ -682,75 +755,6 @@ OSDP_EXPORT
 void osdp_pd_set_event_completion_callback(osdp_t *ctx,
                                            pd_event_completion_callback_t cb,
                                            void *arg);
-
-/// Sends whole log lines up to `log_level` to `puts_fn`, or to standard error if that is NULL.
-/// `name` begins the lines that belong to no PD. It replaces `osdp_set_log_callback`, for contexts
-/// set up from now on. Without either call nothing is logged, unless the environment variable
-/// `OSDP_LOG` names a level.
-OSDP_EXPORT void osdp_logger_init(const char *name, int log_level, osdp_log_puts_fn_t puts_fn);
-
-/// Sends log messages of every level to `cb`, or nowhere if it is NULL. It replaces
-/// `osdp_logger_init`, for contexts set up from now on.
-OSDP_EXPORT void osdp_set_log_callback(osdp_log_callback_fn_t cb);
-
-/// The version of libosdp's API that this library provides. The string is static.
-OSDP_EXPORT const char *osdp_get_version(void);
-
-/// This library's own name and version, as `doorbus (v1.2.3)`. The string is static.
-OSDP_EXPORT const char *osdp_get_source_info(void);
-
-/// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
-/// never blocks. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback
-/// it does nothing.
-OSDP_EXPORT void osdp_cp_refresh(osdp_t *ctx);
-
-/// Completes every command still held as aborted, closes the channel, wipes the keys and frees the
-/// context. From inside a callback, that happens as the call that made the callback returns.
-OSDP_EXPORT void osdp_cp_teardown(osdp_t *ctx);
-
-/// Completes the queued commands of a PD as flushed, and leaves what is under way. Gives how many,
-/// or -1.
-OSDP_EXPORT int osdp_cp_flush_commands(osdp_t *ctx, int pd);
-
-/// Gives the identity last read from a PD: zeros before first contact. Returns 0 or -1.
-OSDP_EXPORT int osdp_cp_get_pd_id(const osdp_t *ctx, int pd, struct osdp_pd_id *id);
-
-/// Fills in `cap` for its `function_code`: zeros if the PD has not reported it. Returns 0 or -1.
-OSDP_EXPORT int osdp_cp_get_capability(const osdp_t *ctx, int pd, struct osdp_pd_cap *cap);
-
-/// Stops all traffic to a PD once the command in flight is over. Its queue is kept. Returns 0, or -1
-/// if it is disabled already.
-OSDP_EXPORT
-int osdp_cp_disable_pd(osdp_t *ctx,
-                       int pd);
-
-/// Reconnects a disabled PD at the next refresh, as one never seen before: a replacement reader can
-/// be enrolled. Returns 0, or -1 if it is not disabled.
-OSDP_EXPORT int osdp_cp_enable_pd(osdp_t *ctx, int pd);
-
-/// Whether a PD is enabled now, whatever has been asked for since the last refresh.
-OSDP_EXPORT bool osdp_cp_is_pd_enabled(const osdp_t *ctx, int pd);
-
-/// Reads what has arrived, answers a command, and makes the callbacks. It never blocks. Call it at
-/// least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback it does nothing.
-OSDP_EXPORT void osdp_pd_refresh(osdp_t *ctx);
-
-/// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
-/// context. From inside a callback, that happens as the call that made the callback returns.
-OSDP_EXPORT void osdp_pd_teardown(osdp_t *ctx);
-
-/// Completes the events that have not been sent as flushed. Gives how many, or -1.
-OSDP_EXPORT int osdp_pd_flush_events(osdp_t *ctx);
-
-/// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
-/// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have
-/// arrived in the last 8 s.
-OSDP_EXPORT void osdp_get_status_mask(const osdp_t *ctx, uint8_t *bitmask);
-
-/// As `osdp_get_status_mask`, for the PDs that are in Secure Channel. The default key does not count.
-OSDP_EXPORT
-void osdp_get_sc_status_mask(const osdp_t *ctx,
-                             uint8_t *bitmask);
 
 #ifdef __cplusplus
 }  // extern "C"

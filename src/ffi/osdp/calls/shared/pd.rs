@@ -20,8 +20,8 @@ pub unsafe extern "C-unwind" fn osdp_pd_refresh(ctx: *mut osdp_t) {
 }
 
 /// Completes every event still held as aborted, closes the channel, wipes the keys and frees the
-/// context. It first waits, for about 3 s at most, for a call that another thread is in. From inside
-/// a callback, it all happens as the call that made the callback returns.
+/// context. It first waits for a call that another thread is in, for about 3 s at most. From
+/// inside a callback, it all happens as the call that made the callback returns.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context, which is not used again.
