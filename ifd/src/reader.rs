@@ -23,7 +23,7 @@ use crate::slots::Slots;
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
 /// The host, and what becomes of its events.
-struct Driver {
+struct Application {
     host: Host,
     label: String,
     slots: Arc<Slots>,
@@ -33,13 +33,13 @@ struct Driver {
     result: Option<Result<Data, Error>>,
 }
 
-impl Shared<Host> for Driver {
+impl Shared<Host> for Application {
     fn with<R>(&mut self, work: impl FnOnce(&mut Host) -> R) -> Option<R> {
         Some(work(&mut self.host))
     }
 }
 
-impl HostApplication for Driver {
+impl HostApplication for Application {
     fn now(&self) -> Instant {
         Instant::ZERO + self.origin.elapsed().into()
     }
@@ -63,15 +63,15 @@ impl HostApplication for Driver {
 }
 
 struct Link {
-    driver: Driver,
+    app: Application,
     channel: Box<dyn Transport>,
 }
 
 impl Link {
     /// Gives the wait until the next refresh, to be run with or without the link's lock.
     fn refresh(&mut self) -> impl FnOnce() + use<> {
-        engine::refresh_host(&mut self.driver, &mut *self.channel);
-        let (host, now) = (&self.driver.host, self.driver.now());
+        engine::refresh_host(&mut self.app, &mut *self.channel);
+        let (host, now) = (&self.app.host, self.app.now());
         let limit = (engine::host_due_at(host, now) - now).min(LONGEST_WAIT);
         let channel = host.uses_channel().then_some(&self.channel);
         let limit = channel.and_then(|c| c.wake_in()).map_or(limit, |soon| soon.min(limit));
@@ -81,10 +81,10 @@ impl Link {
 
     /// Ends, since the host completes every request within its own time limits.
     fn run(&mut self, slot: u8, request: Request<'_>) -> Result<Data, Error> {
-        self.driver.host.submit(0, slot, request)?;
+        self.app.host.submit(0, slot, request)?;
         loop {
             let wait = self.refresh();
-            if let Some(result) = self.driver.result.take() {
+            if let Some(result) = self.app.result.take() {
                 return result;
             }
             wait();
@@ -117,7 +117,7 @@ impl Reader {
         };
         let channel = channel.map_err(|error| format!("{label}: {error}"))?;
         let slots = Arc::<Slots>::default();
-        let driver = Driver {
+        let app = Application {
             host: Host::new(config, Box::new(SystemEntropy)).map_err(|error| error.to_string())?,
             label,
             slots: slots.clone(),
@@ -125,10 +125,10 @@ impl Reader {
             last_failure: None,
             result: None,
         };
-        let mut link = Link { driver, channel };
+        let mut link = Link { app, channel };
         // Its failure is logged as the link's.
         let _ = link.run(0, Request::Disconnect);
-        let reported = link.driver.host.identity().map(|identity| identity.slots);
+        let reported = link.app.host.identity().map(|identity| identity.slots);
         let slot_count = device.slots.or(reported).unwrap_or(1);
 
         let link = Arc::new(Mutex::new(link));
@@ -146,7 +146,7 @@ impl Reader {
     /// Fails at once while the link is down, so that no program hangs on a missing coupler.
     pub fn call(&self, slot: u8, request: Request<'_>) -> Result<Data, Error> {
         let mut link = lock(&self.link);
-        link.driver.host.identity().ok_or(Error::ConnectionLost)?;
+        link.app.host.identity().ok_or(Error::ConnectionLost)?;
         link.run(slot, request)
     }
 
@@ -155,11 +155,11 @@ impl Reader {
     }
 
     pub fn identity(&self) -> Option<Identity> {
-        lock(&self.link).driver.host.identity().cloned()
+        lock(&self.link).app.host.identity().cloned()
     }
 
     pub fn atr(&self, slot: u8) -> Vec<u8> {
-        lock(&self.link).driver.host.atr(slot).unwrap_or_default().into()
+        lock(&self.link).app.host.atr(slot).unwrap_or_default().into()
     }
 }
 
@@ -174,7 +174,7 @@ impl Drop for Reader {
             drop(sender);
             let _ = thread.join();
         }
-        let Link { driver, channel } = &mut *lock(&self.link);
-        engine::stop_host(driver, &mut **channel);
+        let Link { app, channel } = &mut *lock(&self.link);
+        engine::stop_host(app, &mut **channel);
     }
 }

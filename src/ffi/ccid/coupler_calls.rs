@@ -1,7 +1,7 @@
 //! The calls of a coupler in software.
 
 use alloc::vec::Vec;
-use core::ffi::{CStr, c_char};
+use core::ffi::CStr;
 
 use super::channel::{close_on_failure, driver};
 use super::common::read_key;
@@ -102,7 +102,7 @@ pub unsafe extern "C" fn ccid_coupler_setup(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ccid_coupler_listen(
     config: *const ccid_coupler_config,
-    address: *const c_char,
+    address: *const core::ffi::c_char,
     port: *mut u16,
     coupler: *mut *mut ccid_coupler_t,
 ) -> osdp_ext_status {
