@@ -1,7 +1,8 @@
 //! The half-duplex line: one frame out, then its reply or a timeout.
 
-use super::reader::{Attempt, Turn};
-use super::reply_timer::ReplyTimer;
+use super::link::Turn;
+use super::parts::contact::Attempt;
+use super::parts::reply_timer::ReplyTimer;
 use super::{Cp, Transmit};
 use crate::link::{DRIVER_RETRY, Failure, Note, Payload};
 use crate::time::{Duration, Instant};
@@ -10,7 +11,7 @@ use crate::wire::{ALWAYS_ACCEPTED, LONGEST_ON_BUS, MAX_FRAME, Piece};
 
 /// A frame that trickles in holds the bus for no more pauses than this.
 const MOST_PAUSES: u32 = 16;
-/// The most that one file fragment may keep other readers waiting.
+/// The most that one file fragment may keep other PDs waiting.
 const FRAGMENT_TIME_MS: u32 = 48;
 
 #[derive(Clone, Copy)]
@@ -52,7 +53,7 @@ impl<P: Payload> Cp<P> {
         let Phase::Sending { sent, changes_baud, offered_at, ends_at } = &mut self.phase else {
             return None;
         };
-        let reader = self.readers[self.current].as_ref()?;
+        let link = self.links[self.current].as_ref()?;
         let is_first_offer = offered_at.replace(now).is_none();
         if is_first_offer {
             *ends_at = now;
@@ -61,8 +62,8 @@ impl<P: Payload> Cp<P> {
             reader: self.current,
             baud: self.line.baud(),
             changes_baud: core::mem::take(changes_baud),
-            proposed_baud: reader.proposed_baud().filter(|_| is_first_offer),
-            bytes: &reader.frame()[*sent..],
+            proposed_baud: link.proposed_baud().filter(|_| is_first_offer),
+            bytes: &link.frame()[*sent..],
             begins_frame: *sent == 0,
             is_first_offer,
         })
@@ -70,10 +71,10 @@ impl<P: Payload> Cp<P> {
 
     /// The port cannot run at [`Transmit::proposed_baud`], so the command fails unsent.
     pub fn refuse_proposed_baud(&mut self) {
-        self.outlet.reader = self.current;
-        if let Some(reader) = &mut self.readers[self.current] {
-            self.outlet.log(Note::SPEED_REFUSED);
-            reader.give_up(&mut self.outlet, Failure::Unchanged);
+        self.cx.link = self.current;
+        if let Some(link) = &mut self.links[self.current] {
+            self.cx.log(Note::SPEED_REFUSED);
+            link.give_up(&mut self.cx, Failure::Unchanged);
         }
         self.leave_line();
     }
@@ -81,42 +82,41 @@ impl<P: Payload> Cp<P> {
     /// By `now` the driver had taken `count` bytes, and then was busy or `failed` if any are left.
     pub fn handle_sent(&mut self, now: Instant, count: usize, failed: bool) {
         if self.line.begins_failing(failed) {
-            self.outlet.reader = self.current;
-            self.outlet.log(Note::SEND_FAILED);
+            self.cx.link = self.current;
+            self.cx.log(Note::SEND_FAILED);
         }
-        let (Phase::Sending { sent, ends_at, .. }, Some(Some(reader)), 1..) =
-            (&mut self.phase, self.readers.get_mut(self.current), count)
+        let (Phase::Sending { sent, ends_at, .. }, Some(Some(link)), 1..) =
+            (&mut self.phase, self.links.get_mut(self.current), count)
         else {
             return;
         };
         *sent += count;
         *ends_at = (*ends_at).max(now) + self.line.wire_time(count);
-        if *sent < reader.frame().len() {
+        if *sent < link.frame().len() {
             return;
         }
         let ends_at = *ends_at;
-        reader.handle_sent(ends_at);
-        let full_wait = ReplyTimer::full_wait(reader.settings(), &self.line);
+        link.handle_sent(ends_at);
+        let full_wait = ReplyTimer::full_wait(link.settings(), &self.line);
         // With nobody to keep waiting, a short wait gains nothing.
-        let short_wait = reader.short_wait(now, &self.line).filter(|_| self.any_is_answering());
+        let short_wait = link.short_wait(now, &self.line).filter(|_| self.any_is_answering());
         let (wait, is_short) = (short_wait.unwrap_or(full_wait), short_wait.is_some());
         self.phase = Phase::Awaiting { due_at: ends_at + wait, is_short };
     }
 
     fn any_is_answering(&self) -> bool {
-        self.readers.iter().flatten().any(|reader| reader.is_answering())
+        self.links.iter().flatten().any(|link| link.is_answering())
     }
 
     /// The bytes that [`Event::ReadFile`](super::Event::ReadFile) asked for: none if they are not
     /// ready yet, and `None` if the file cannot be read.
     pub fn handle_file_data(&mut self, data: Option<&[u8]>) {
-        let (Phase::ReadingFile, Some(Some(reader))) =
-            (self.phase, self.readers.get_mut(self.current))
+        let (Phase::ReadingFile, Some(Some(link))) = (self.phase, self.links.get_mut(self.current))
         else {
             return;
         };
-        self.outlet.reader = self.current;
-        let turn = reader.handle_file_data(&mut self.outlet, data);
+        self.cx.link = self.current;
+        let turn = link.handle_file_data(&mut self.cx, data);
         self.begin(turn);
     }
 
@@ -124,13 +124,13 @@ impl<P: Payload> Cp<P> {
     pub fn poll_timeout(&mut self) -> Instant {
         self.line.note_deadline_asked();
         match self.phase {
-            _ if !self.outlet.is_empty() => self.outlet.now,
+            _ if self.cx.has_events() => self.cx.now,
             Phase::Idle { defer_until } => self
                 .schedule
                 .wake_at()
                 .max(self.line_clear_at().min(defer_until.unwrap_or(Instant::NEVER))),
             Phase::Sending { offered_at: Some(at), .. } => at + DRIVER_RETRY,
-            Phase::ReadingFile | Phase::Sending { .. } => self.outlet.now,
+            Phase::ReadingFile | Phase::Sending { .. } => self.cx.now,
             Phase::Awaiting { due_at, .. } => self.reply_ends_by(due_at),
         }
     }
@@ -156,7 +156,7 @@ impl<P: Payload> Cp<P> {
     /// Takes one step that time allows. False if there is none.
     #[inline]
     pub(super) fn advance(&mut self) -> bool {
-        let now = self.outlet.now;
+        let now = self.cx.now;
         let expired = self.line.expire(now);
         if expired > 0 {
             self.count_junk(expired);
@@ -164,8 +164,8 @@ impl<P: Payload> Cp<P> {
         match self.phase {
             Phase::Idle { defer_until } => return self.try_next_turn(defer_until),
             Phase::Sending { offered_at: Some(_), ends_at, .. } if self.is_stuck(ends_at) => {
-                self.outlet.reader = self.current;
-                self.outlet.log(Note::debug("the driver would not take a frame"));
+                self.cx.link = self.current;
+                self.cx.log(Note::debug("the driver would not take a frame"));
                 self.end_attempt(Attempt::Unanswered, true);
             }
             Phase::Awaiting { due_at, is_short } if now >= self.reply_ends_by(due_at) => {
@@ -177,14 +177,14 @@ impl<P: Payload> Cp<P> {
     }
 
     fn is_stuck(&self, since: Instant) -> bool {
-        self.readers[self.current].as_ref().is_none_or(|reader| {
-            self.outlet.now >= since + ReplyTimer::full_wait(reader.settings(), &self.line)
+        self.links[self.current].as_ref().is_none_or(|link| {
+            self.cx.now >= since + ReplyTimer::full_wait(link.settings(), &self.line)
         })
     }
 
     #[inline]
     fn try_next_turn(&mut self, defer_until: Option<Instant>) -> bool {
-        let now = self.outlet.now;
+        let now = self.cx.now;
         if now < self.schedule.wake_at() {
             return false;
         }
@@ -203,16 +203,16 @@ impl<P: Payload> Cp<P> {
 
     #[inline(never)]
     fn give_turn(&mut self) -> bool {
-        let Some(index) = self.schedule.pick(self.outlet.now, &self.readers) else {
+        let Some(index) = self.schedule.pick(self.cx.now, &self.links) else {
             self.phase = Phase::default();
             return false;
         };
         self.forget_taken_alternate(index);
-        let has_file = self.readers[index].as_ref().is_some_and(|reader| reader.is_sending_file());
+        let has_file = self.links[index].as_ref().is_some_and(|link| link.is_sending_file());
         let fragment_limit = if has_file { self.fragment_limit(index) } else { 0 };
-        let Some(reader) = &mut self.readers[index] else { return true };
-        self.outlet.reader = index;
-        let turn = reader.take_turn(&mut self.outlet, fragment_limit);
+        let Some(link) = &mut self.links[index] else { return true };
+        self.cx.link = index;
+        let turn = link.take_turn(&mut self.cx, fragment_limit);
         if turn == Turn::Pass {
             self.hasten_if_pressing(index);
         } else {
@@ -222,27 +222,26 @@ impl<P: Payload> Cp<P> {
         true
     }
 
-    /// The longest file frame for reader `index` that its neighbours can bear.
+    /// The longest file frame for PD `index` that its neighbours can bear.
     fn fragment_limit(&self, index: usize) -> usize {
         let share = (self.line.baud() / 10_000 * FRAGMENT_TIME_MS) as usize;
-        let others = self.readers.iter().enumerate().filter(|(other, _)| *other != index);
+        let others = self.links.iter().enumerate().filter(|(other, _)| *other != index);
         others
-            .filter_map(|(_, reader)| reader.as_ref().filter(|reader| reader.is_answering()))
+            .filter_map(|(_, link)| link.as_ref().filter(|link| link.is_answering()))
             .map(|neighbour| neighbour.peer_limit().overheard_frame().min(share))
             .fold(MAX_FRAME, usize::min)
             .max(ALWAYS_ACCEPTED)
     }
 
-    /// A reader is not looked for at an address that is its neighbour's.
+    /// A PD is not looked for at an address that is its neighbour's.
     fn forget_taken_alternate(&mut self, index: usize) {
-        let Some(address) = self.readers[index].as_ref().and_then(|reader| reader.other_address())
-        else {
+        let Some(address) = self.links[index].as_ref().and_then(|link| link.other_address()) else {
             return;
         };
         let is_taken =
-            self.readers.iter().flatten().any(|reader| reader.line_settings().address == address);
-        if let (true, Some(reader)) = (is_taken, &mut self.readers[index]) {
-            reader.forget_other_line();
+            self.links.iter().flatten().any(|link| link.line_settings().address == address);
+        if let (true, Some(link)) = (is_taken, &mut self.links[index]) {
+            link.forget_other_address();
         }
     }
 
@@ -251,7 +250,7 @@ impl<P: Payload> Cp<P> {
             Turn::Pass => Phase::default(),
             Turn::ReadFile => Phase::ReadingFile,
             Turn::Send => {
-                let baud = self.readers[self.current].as_ref().map(|reader| reader.frame_baud());
+                let baud = self.links[self.current].as_ref().map(|link| link.frame_baud());
                 let new_baud = baud.filter(|baud| *baud != self.line.baud());
                 new_baud.into_iter().for_each(|baud| self.line.set_baud(baud));
                 let junk = self.line.deframer.clear();
@@ -264,25 +263,25 @@ impl<P: Payload> Cp<P> {
 
     #[cold]
     fn end_attempt(&mut self, attempt: Attempt, was_short: bool) {
-        self.outlet.reader = self.current;
-        let Some(reader) = &mut self.readers[self.current] else { return self.leave_line() };
-        let was_probe = !reader.is_answering();
-        let full_wait = ReplyTimer::full_wait(reader.settings(), &self.line);
-        reader.handle_failed_attempt(&mut self.outlet, attempt, was_short);
+        self.cx.link = self.current;
+        let Some(link) = &mut self.links[self.current] else { return self.leave_line() };
+        let was_probe = !link.is_answering();
+        let full_wait = ReplyTimer::full_wait(link.settings(), &self.line);
+        link.handle_failed_attempt(&mut self.cx, attempt, was_short);
         if !was_probe {
-            self.suspect_slow_readers();
+            self.suspect_slow_links();
         } else if attempt == Attempt::Unanswered && self.any_is_answering() {
             let waited = if was_short { Duration::ZERO } else { full_wait };
-            self.schedule.pause_probes(self.outlet.now, waited, self.time_in_recv);
+            self.schedule.pause_probes(self.cx.now, waited, self.time_in_recv);
         }
         self.leave_line();
     }
 
     /// An exchange has failed. The reply to a short probe may have run into it.
-    fn suspect_slow_readers(&mut self) {
-        let all = self.readers.iter_mut().enumerate();
+    fn suspect_slow_links(&mut self) {
+        let all = self.links.iter_mut().enumerate();
         let others = all.filter(|(index, _)| *index != self.current);
-        others.flat_map(|(_, reader)| reader).for_each(|reader| reader.timer.lengthen_probes());
+        others.flat_map(|(_, link)| link).for_each(|link| link.lengthen_probes());
     }
 
     fn leave_line(&mut self) {
@@ -292,7 +291,7 @@ impl<P: Payload> Cp<P> {
     }
 
     fn hasten_if_pressing(&mut self, index: usize) {
-        if self.readers[index].as_ref().is_some_and(|reader| reader.is_pressing(self.outlet.now)) {
+        if self.links[index].as_ref().is_some_and(|link| link.is_pressing(self.cx.now)) {
             self.schedule.hasten(index);
         }
     }
@@ -302,31 +301,31 @@ impl<P: Payload> Cp<P> {
     pub(super) fn receive_piece(&mut self) -> bool {
         let (is_awaiting, gap_ends_at) = (self.awaits_reply(), self.line.gap_ends_at());
         let Some(piece) = self.line.deframer.next_piece() else { return false };
-        let Some(Some(reader)) = self.readers.get_mut(self.current) else { return true };
+        let Some(Some(link)) = self.links.get_mut(self.current) else { return true };
         let (header, bytes) = match piece {
             Piece::Junk(count) => {
                 self.count_junk(count);
                 return true;
             }
             Piece::Damaged { header, bytes } => (header, bytes),
-            Piece::Frame(frame) if reader.uses_crc() && frame.lost_its_crc_bit() => {
+            Piece::Frame(frame) if link.uses_crc() && frame.lost_its_crc_bit() => {
                 (frame.header, frame.bytes)
             }
             Piece::Frame(frame) => {
                 let address = frame.header.address;
                 self.line_free_at = self.line_free_at.max(gap_ends_at);
-                self.outlet.reader = self.current;
+                self.cx.link = self.current;
                 if !frame.header.is_reply {
-                    reader.counters.wrong_way_frames += 1;
-                } else if !(is_awaiting && reader.expects(address)) {
+                    link.counters_mut().wrong_way_frames += 1;
+                } else if !(is_awaiting && link.expects(address)) {
                     self.handle_late_reply(address);
                 } else {
-                    let (was_probe, naks) = (!reader.is_answering(), reader.counters.naks);
-                    if reader.handle_reply(&mut self.outlet, &frame) {
+                    let (was_probe, naks) = (!link.is_answering(), link.counters().naks);
+                    if link.handle_reply(&mut self.cx, &frame) {
                         if was_probe {
                             self.schedule.probe_on();
-                        } else if reader.counters.naks > naks {
-                            self.suspect_slow_readers();
+                        } else if link.counters().naks > naks {
+                            self.suspect_slow_links();
                         }
                         self.leave_line();
                     }
@@ -334,30 +333,29 @@ impl<P: Payload> Cp<P> {
                 return true;
             }
         };
-        reader.counters.frames_received += 1;
-        reader.counters.check_errors += 1;
+        link.counters_mut().frames_received += 1;
+        link.counters_mut().check_errors += 1;
         // That was the reply, so only its tail is left to wait for, if its length was hit.
-        let is_reply =
-            header.is_reply && (reader.expects(header.address) || begins_as_usual(bytes));
+        let is_reply = header.is_reply && (link.expects(header.address) || begins_as_usual(bytes));
         if is_awaiting && is_reply {
-            self.line_free_at = self.outlet.now + self.line.short_reply_time();
+            self.line_free_at = self.cx.now + self.line.short_reply_time();
             self.end_attempt(Attempt::Damaged, true);
         }
         true
     }
 
     fn count_junk(&mut self, count: usize) {
-        if let (1.., Some(Some(reader))) = (count, self.readers.get_mut(self.current)) {
-            reader.counters.junk_bytes += count as u64;
+        if let (1.., Some(Some(link))) = (count, self.links.get_mut(self.current)) {
+            link.counters_mut().junk_bytes += count as u64;
         }
     }
 
     /// Never acted on: the repeat of its command will bring it again.
     fn handle_late_reply(&mut self, address: u8) {
-        let mut all = self.readers.iter_mut().flatten();
-        if let Some(sender) = all.find(|reader| reader.line_settings().address == address) {
-            sender.counters.late_replies += 1;
-            sender.timer.lengthen_probes();
+        let mut all = self.links.iter_mut().flatten();
+        if let Some(sender) = all.find(|link| link.line_settings().address == address) {
+            sender.counters_mut().late_replies += 1;
+            sender.lengthen_probes();
         }
     }
 }

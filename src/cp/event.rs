@@ -1,11 +1,10 @@
-//! What the panel tells its application, and the queue that it waits in.
+//! What the CP tells its application, and the queue that it waits in.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use zeroize::Zeroizing;
 
-use super::Readers;
 use crate::entropy::Entropy;
 use crate::link::{Note, Notice, Outcome, Payload};
 use crate::secure::WipedQueue;
@@ -44,51 +43,49 @@ pub enum Event<'a, P> {
     CloseFile {
         reader: usize,
     },
-    /// The last event of a removed reader. Its lent buffer is free, and from the next event its index.
+    /// The last event of a removed link. Its lent buffer is free, and from the next event its index.
     Removed {
         reader: usize,
     },
 }
 
-enum Queued<P> {
+pub enum Queued<P> {
     Ready(Event<'static, P>),
-    /// Its DATA is in the reader's joiner, or else in the outlet.
+    /// Its DATA is in the link's joiner, or else in the context.
     Reply {
-        reader: usize,
+        link: usize,
         code: u8,
         joined: bool,
         answers_command: bool,
     },
 }
 
-/// What a reader needs from the bus while it has the turn.
-pub struct Outlet<P> {
+/// What the link that has the turn is lent by the bus, and where its events go.
+pub struct Context<P> {
     pub now: Instant,
-    /// The index of that reader.
-    pub reader: usize,
+    /// The index of that link.
+    pub link: usize,
     /// The clear DATA of the reply being handled.
     pub data: Zeroizing<Vec<u8>>,
     pub entropy: Box<dyn Entropy>,
     pub follows_baud: bool,
     queue: WipedQueue<Queued<P>>,
-    removed: Option<usize>,
 }
 
-impl<P: Payload> Outlet<P> {
+impl<P: Payload> Context<P> {
     pub fn new(entropy: Box<dyn Entropy>) -> Self {
         Self {
             now: Instant::ZERO,
-            reader: 0,
+            link: 0,
             data: Zeroizing::new(Vec::with_capacity(MAX_FRAME)),
             entropy,
             follows_baud: false,
             queue: WipedQueue::with_capacity(CAPACITY),
-            removed: None,
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.queue.is_empty()
+    pub fn has_events(&self) -> bool {
+        !self.queue.is_empty()
     }
 
     #[inline(never)]
@@ -97,7 +94,7 @@ impl<P: Payload> Outlet<P> {
     }
 
     pub fn notify(&mut self, notice: Notice) {
-        self.raise(Event::Notice { reader: self.reader, notice });
+        self.raise(Event::Notice { reader: self.link, notice });
     }
 
     pub fn log(&mut self, note: Note) {
@@ -105,38 +102,19 @@ impl<P: Payload> Outlet<P> {
     }
 
     pub fn complete(&mut self, payload: P, outcome: Outcome) {
-        self.raise(Event::Completed { reader: self.reader, payload, outcome });
+        self.raise(Event::Completed { reader: self.link, payload, outcome });
+    }
+
+    pub fn complete_any(&mut self, payload: Option<P>, outcome: Outcome) {
+        payload.into_iter().for_each(|payload| self.complete(payload, outcome));
     }
 
     pub fn deliver(&mut self, code: u8, joined: bool, answers_command: bool) {
-        self.queue.push_back(Queued::Reply { reader: self.reader, code, joined, answers_command });
+        self.queue.push_back(Queued::Reply { link: self.link, code, joined, answers_command });
     }
 
-    /// Not at the event itself, or another thread could take the index before that is handled.
-    #[inline]
-    pub fn free_removed(&mut self, readers: &mut Readers<P>) {
-        if let Some(reader) = self.removed.take() {
-            readers[reader] = None;
-        }
-    }
-
-    pub fn pop<'a>(&'a mut self, readers: &'a mut Readers<P>) -> Option<Event<'a, P>> {
-        Some(match self.queue.pop_front()? {
-            Queued::Reply { reader, code, joined, answers_command } => {
-                let data = if joined { readers[reader].as_ref()?.joined() } else { &self.data };
-                Event::Reply { reader, code, data, answers_command }
-            }
-            Queued::Ready(event) => {
-                match event {
-                    Event::Removed { reader } => self.removed = Some(reader),
-                    Event::Notice { reader, notice: Notice::Online(true) } => {
-                        readers[reader].as_mut()?.handle_announced_online();
-                    }
-                    _ => {}
-                }
-                event
-            }
-        })
+    pub fn pop(&mut self) -> Option<Queued<P>> {
+        self.queue.pop_front()
     }
 
     /// Takes the newest event if it is the completion of a payload that `is_wanted`.

@@ -1,4 +1,4 @@
-//! The panel (CP) of one bus.
+//! The CP of one bus.
 //!
 //! One tick, in this order:
 //! 1. [`Cp::handle_tick`];
@@ -13,9 +13,8 @@
 mod bus;
 pub mod discovery;
 mod event;
-mod late_copy;
-mod reader;
-mod reply_timer;
+mod link;
+mod parts;
 mod schedule;
 
 use alloc::boxed::Box;
@@ -23,11 +22,14 @@ use alloc::vec::Vec;
 
 use self::bus::Phase;
 pub use self::event::Event;
-use self::event::Outlet;
-pub use self::reader::{Reader, ScanPlan};
+use self::event::{Context, Queued};
+use self::link::Link;
+pub use self::link::Link as Reader;
+use self::parts::keys::check_key_policy;
+pub use self::parts::smartcard::ScanPlan;
 use self::schedule::Schedule;
 use crate::entropy::Entropy;
-use crate::link::{Failure, Line, Outcome, Payload, Refusal, Settings};
+use crate::link::{Failure, Line, Notice, Outcome, Payload, Refusal, Settings};
 use crate::secure::{Key, Vault};
 use crate::time::{Duration, Instant};
 use crate::wire::CONFIGURATION_ADDRESS;
@@ -37,7 +39,7 @@ use crate::wire::records::LineSettings;
 pub struct ReaderConfig {
     pub line: LineSettings,
     pub key: Option<Key>,
-    /// `key` is a master key, from which the reader's is derived.
+    /// `key` is a master key, from which the PD's is derived.
     pub key_is_master: bool,
     pub settings: Settings,
 }
@@ -50,7 +52,7 @@ impl ReaderConfig {
         Refusal::Invalid("baud_rate is 0").unless(self.line.baud > 0)?;
         self.settings.validate()?;
         self.key.iter().try_for_each(|key| policy.admit_key(key.as_bytes()).map(drop))?;
-        reader::check_key_policy(policy, self.key.is_some(), self.key_is_master)
+        check_key_policy(policy, self.key.is_some(), self.key_is_master)
     }
 }
 
@@ -62,7 +64,7 @@ pub struct Transmit<'a> {
     pub baud: u32,
     /// That is not the speed of the frame before.
     pub changes_baud: bool,
-    /// The speed to which this frame asks the reader to move.
+    /// The speed to which this frame asks the PD to move.
     pub proposed_baud: Option<u32>,
     pub bytes: &'a [u8],
     /// False for the rest of a frame that the driver took part of.
@@ -71,31 +73,33 @@ pub struct Transmit<'a> {
     pub is_first_offer: bool,
 }
 
-/// Each in a place of its own, so that adding a reader leaves no copy of another's keys behind.
-type Readers<P> = Vec<Option<Vault<Reader<P>>>>;
+/// Each in a place of its own, so that adding a link leaves no copy of another's keys behind.
+type Links<P> = Vec<Option<Vault<Link<P>>>>;
 
 pub struct Cp<P> {
-    readers: Readers<P>,
+    links: Links<P>,
     line: Line,
     phase: Phase,
     schedule: Schedule,
-    /// The reader last addressed, to whom noise on the line is counted.
+    /// The PD last addressed, to whom noise on the line is counted.
     current: usize,
-    /// Nothing was left to read at `outlet.now`, so timers may fire.
+    /// Nothing was left to read at `cx.now`, so timers may fire.
     settled: bool,
     /// How long the tick's reads took.
     time_in_recv: Duration,
     /// Nothing is sent before this: the idle gap, or the tail of a damaged reply.
     line_free_at: Instant,
-    /// The reader whose lent buffer the application is reading.
+    /// The PD whose lent buffer the application is reading.
     buffer_in_use: Option<usize>,
-    outlet: Outlet<P>,
+    /// Freed at the event after its last, or another thread could take the index too soon.
+    removed: Option<usize>,
+    cx: Context<P>,
 }
 
 impl<P: Payload> Cp<P> {
     pub fn new(entropy: Box<dyn Entropy>) -> Self {
         Self {
-            readers: Vec::new(),
+            links: Vec::new(),
             line: Line::new(9_600),
             phase: Phase::default(),
             schedule: Schedule::default(),
@@ -104,46 +108,47 @@ impl<P: Payload> Cp<P> {
             time_in_recv: Duration::ZERO,
             line_free_at: Instant::ZERO,
             buffer_in_use: None,
-            outlet: Outlet::new(entropy),
+            removed: None,
+            cx: Context::new(entropy),
         }
     }
 
-    /// With `follows_baud` the caller obeys [`Transmit::baud`], so that a reader whose answer to a
+    /// With `follows_baud` the caller obeys [`Transmit::baud`], so that a PD whose answer to a
     /// change of speed was lost can be looked for at both speeds.
     #[inline]
     pub fn describe_channel(&mut self, follows_baud: bool, network_delay: Duration) {
-        (self.outlet.follows_baud, self.line.network_delay) = (follows_baud, network_delay);
+        (self.cx.follows_baud, self.line.network_delay) = (follows_baud, network_delay);
     }
 
-    /// Gives the reader's index: the lowest that is free.
+    /// Gives the link's index: the lowest that is free.
     pub fn add_reader(&mut self, now: Instant, config: ReaderConfig) -> Result<usize, Refusal> {
-        let reader = Reader::new(now, config)?;
-        if self.readers.is_empty() {
-            self.line.set_baud(reader.line_settings().baud);
+        let link = Link::new(now, config)?;
+        if self.links.is_empty() {
+            self.line.set_baud(link.line_settings().baud);
         }
-        self.line.configure(reader.settings());
-        let free = self.readers.iter().position(Option::is_none);
+        self.line.configure(link.settings());
+        let free = self.links.iter().position(Option::is_none);
         if free.is_none() {
-            self.readers.try_reserve(1).or(Err(Refusal::NoMemory))?;
-            self.schedule.make_room(self.readers.len() + 1)?;
-            self.readers.push(None);
+            self.links.try_reserve(1).or(Err(Refusal::NoMemory))?;
+            self.schedule.make_room(self.links.len() + 1)?;
+            self.links.push(None);
         }
-        let index = free.unwrap_or(self.readers.len() - 1);
-        self.readers[index] = Some(Vault::new(reader));
+        let index = free.unwrap_or(self.links.len() - 1);
+        self.links[index] = Some(Vault::new(link));
         self.schedule.wake();
         Ok(index)
     }
 
-    pub fn reader(&self, index: usize) -> Result<&Reader<P>, Refusal> {
-        self.readers.get(index).and_then(Option::as_deref).ok_or(Refusal::NoSuchReader)
+    pub fn reader(&self, index: usize) -> Result<&Link<P>, Refusal> {
+        self.links.get(index).and_then(Option::as_deref).ok_or(Refusal::NoSuchReader)
     }
 
-    /// For submitting, flushing and every other change. The reader gets an early turn.
-    pub fn reader_mut(&mut self, index: usize) -> Result<&mut Reader<P>, Refusal> {
-        let reader = self.readers.get_mut(index).and_then(Option::as_deref_mut);
-        let reader = reader.filter(|reader| !reader.is_leaving()).ok_or(Refusal::NoSuchReader)?;
+    /// For submitting, flushing and every other change. The PD gets an early turn.
+    pub fn reader_mut(&mut self, index: usize) -> Result<&mut Link<P>, Refusal> {
+        let link = self.links.get_mut(index).and_then(Option::as_deref_mut);
+        let link = link.filter(|link| !link.is_leaving()).ok_or(Refusal::NoSuchReader)?;
         self.schedule.hasten(index);
-        Ok(reader)
+        Ok(link)
     }
 
     pub fn set_settings(
@@ -157,7 +162,7 @@ impl<P: Payload> Cp<P> {
         Ok(())
     }
 
-    /// Lends the buffer in which a reader's multi-part replies are joined.
+    /// Lends the buffer in which a PD's multi-part replies are joined.
     pub fn lend_buffer(
         &mut self,
         index: usize,
@@ -167,14 +172,14 @@ impl<P: Payload> Cp<P> {
         self.reader_mut(index)?.lend_buffer(buffer)
     }
 
-    /// Keeps a reader's lent buffer from being taken back, until the next event is asked for.
+    /// Keeps a PD's lent buffer from being taken back, until the next event is asked for.
     pub fn keep_buffer(&mut self, index: usize) {
         self.buffer_in_use = Some(index);
     }
 
     #[inline]
     pub fn handle_tick(&mut self, now: Instant) {
-        self.outlet.now = self.outlet.now.max(now);
+        self.cx.now = self.cx.now.max(now);
         self.line.handle_tick(now);
     }
 
@@ -185,24 +190,26 @@ impl<P: Payload> Cp<P> {
 
     /// Says how many of `bytes` were taken.
     pub fn handle_bytes(&mut self, now: Instant, bytes: &[u8]) -> usize {
-        (self.outlet.now, self.settled) = (now, false);
+        (self.cx.now, self.settled) = (now, false);
         self.line.handle_bytes(now, bytes)
     }
 
     /// Call once a tick, when reading is over or no reply is due.
     #[inline]
     pub fn handle_timeout(&mut self, now: Instant) {
-        self.time_in_recv = now - self.outlet.now;
-        (self.outlet.now, self.settled) = (self.outlet.now.max(now), true);
+        self.time_in_recv = now - self.cx.now;
+        (self.cx.now, self.settled) = (self.cx.now.max(now), true);
         self.line.handle_silence(now);
     }
 
     #[inline]
     pub fn poll_event(&mut self) -> Option<Event<'_, P>> {
         self.buffer_in_use = None;
-        self.outlet.free_removed(&mut self.readers);
+        if let Some(index) = self.removed.take() {
+            self.links[index] = None;
+        }
         // Only a quiet queue lets the bus move on, so the queue stays short and DATA stays put.
-        while self.outlet.is_empty() {
+        while !self.cx.has_events() {
             let moved = (self.line.deframer.has_input() && self.receive_piece())
                 || (self.settled && self.advance());
             if !moved {
@@ -210,20 +217,35 @@ impl<P: Payload> Cp<P> {
                 return None;
             }
         }
-        self.outlet.pop(&mut self.readers)
+        Some(match self.cx.pop()? {
+            Queued::Reply { link, code, joined, answers_command } => {
+                let data = if joined { self.links[link].as_ref()?.joined() } else { &self.cx.data };
+                Event::Reply { reader: link, code, data, answers_command }
+            }
+            Queued::Ready(event) => {
+                match event {
+                    Event::Removed { reader: link } => self.removed = Some(link),
+                    Event::Notice { reader: link, notice: Notice::Online(true) } => {
+                        self.links[link].as_mut()?.handle_online_notice_taken();
+                    }
+                    _ => {}
+                }
+                event
+            }
+        })
     }
 
     /// Just after an [`Event::Reply`] that answers a command: takes that command's completion out of
     /// turn, if the reply has ended it and it `is_wanted`.
     pub fn take_answered(&mut self, is_wanted: fn(&P) -> bool) -> Option<(P, Outcome)> {
-        self.outlet.take_last_completion(is_wanted)
+        self.cx.take_last_completion(is_wanted)
     }
 
-    /// For teardown: gives back what is still held, one at a time, with its reader's index.
+    /// For teardown: gives back what is still held, one at a time, with its link's index.
     pub fn take_held(&mut self) -> Option<(usize, P, Outcome)> {
-        self.outlet.take_completion().or_else(|| {
-            self.readers.iter_mut().enumerate().find_map(|(index, reader)| {
-                Some((index, reader.as_mut()?.take_held()?, Err(Failure::Aborted)))
+        self.cx.take_completion().or_else(|| {
+            self.links.iter_mut().enumerate().find_map(|(index, link)| {
+                Some((index, link.as_mut()?.take_held()?, Err(Failure::Aborted)))
             })
         })
     }

@@ -1,23 +1,23 @@
 //! Whose turn it is.
 //!
-//! Readers that answer are visited in a ring. Between two visits goes at most one hastened turn (a
-//! command, a retry, the poll after a report), so no reader can take more than half the turns.
-//! Silent readers, and those not heard yet, are in a ring of their own and get one probe a lap.
+//! PDs that answer are visited in a ring. Between two visits goes at most one hastened turn (a
+//! command, a retry, the poll after a report), so no PD can take more than half the turns.
+//! Silent PDs, and those not heard yet, are in a ring of their own and get one probe a lap.
 
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
-use super::{Reader, Readers};
+use super::{Link, Links};
 use crate::link::{Payload, Refusal};
 use crate::time::{Duration, Instant};
 
-/// A long lap is split for probing, so that a reader's return is seen soon on a large bus too.
+/// A long lap is split for probing, so that a PD's return is seen soon on a large bus too.
 const VISITS_PER_PROBE: usize = 16;
-/// After a probe in vain, the readers that answer have the bus for this many times its full wait.
+/// After a probe in vain, the PDs that answer have the bus for this many times its full wait.
 /// libosdp's repeats leave them as much.
 const PAUSE_PER_FULL_WAIT: u32 = 4;
 /// And for this many times what the driver then spent waiting inside `recv`, which no short wait
-/// can cut. libosdp spends a thirtieth of its time on a dead reader.
+/// can cut. libosdp spends a thirtieth of its time on a dead PD.
 const PAUSE_PER_RECV_TIME: u32 = 32;
 /// The longest pause, reached with VTIME at 10.
 const LONGEST_PAUSE: Duration = Duration::from_secs(32);
@@ -34,15 +34,15 @@ pub struct Schedule {
     last_was_hastened: bool,
     /// Nobody is due before this.
     wake_at: Instant,
-    /// Until then a reader is probed only if it never has been.
+    /// Until then a PD is probed only if it never has been.
     probes_resume_at: Instant,
 }
 
 impl Schedule {
-    pub fn make_room(&mut self, readers: usize) -> Result<(), Refusal> {
-        self.hastened.try_reserve(readers - self.hastened.len()).or(Err(Refusal::NoMemory))?;
+    pub fn make_room(&mut self, links: usize) -> Result<(), Refusal> {
+        self.hastened.try_reserve(links - self.hastened.len()).or(Err(Refusal::NoMemory))?;
         self.is_hastened.try_reserve(1).or(Err(Refusal::NoMemory))?;
-        self.is_hastened.resize(readers, false);
+        self.is_hastened.resize(links, false);
         Ok(())
     }
 
@@ -54,43 +54,43 @@ impl Schedule {
         self.wake_at
     }
 
-    pub fn hasten(&mut self, reader: usize) {
-        if !core::mem::replace(&mut self.is_hastened[reader], true) {
-            self.hastened.push_back(reader);
+    pub fn hasten(&mut self, link: usize) {
+        if !core::mem::replace(&mut self.is_hastened[link], true) {
+            self.hastened.push_back(link);
         }
         self.wake();
     }
 
-    /// The reader whose turn it is, if any is due.
-    pub fn pick<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
+    /// The PD whose turn it is, if any is due.
+    pub fn pick<P: Payload>(&mut self, now: Instant, links: &Links<P>) -> Option<usize> {
         if now < self.wake_at {
             return None;
         }
         if !self.last_was_hastened
-            && let Some(reader) = self.pick_hastened(now, readers)
+            && let Some(link) = self.pick_hastened(now, links)
         {
-            return Some(reader);
+            return Some(link);
         }
         self.last_was_hastened = false;
         let probe_first =
-            self.steps_since_probe >= readers.len() || self.visits_since_probe >= VISITS_PER_PROBE;
+            self.steps_since_probe >= links.len() || self.visits_since_probe >= VISITS_PER_PROBE;
         let picked = probe_first
-            .then(|| self.pick_probe(now, readers))
+            .then(|| self.pick_probe(now, links))
             .flatten()
-            .or_else(|| self.pick_visit(now, readers))
-            .or_else(|| self.pick_hastened(now, readers))
-            .or_else(|| self.pick_probe(now, readers));
+            .or_else(|| self.pick_visit(now, links))
+            .or_else(|| self.pick_hastened(now, links))
+            .or_else(|| self.pick_probe(now, links));
         if picked.is_none() {
-            let due = readers.iter().flatten().map(|reader| due_at(reader, self.probes_resume_at));
+            let due = links.iter().flatten().map(|link| link.due_at(self.probes_resume_at));
             self.wake_at = due.min().unwrap_or(Instant::NEVER);
         }
         picked
     }
 
-    fn pick_hastened<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
+    fn pick_hastened<P: Payload>(&mut self, now: Instant, links: &Links<P>) -> Option<usize> {
         while let Some(index) = self.hastened.pop_front() {
             self.is_hastened[index] = false;
-            if readers[index].as_ref().is_some_and(|reader| reader.is_pressing(now)) {
+            if links[index].as_ref().is_some_and(|link| link.is_pressing(now)) {
                 self.last_was_hastened = true;
                 return Some(index);
             }
@@ -98,23 +98,22 @@ impl Schedule {
         None
     }
 
-    fn pick_visit<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
-        let (index, steps) = next_due(readers, &mut self.next_visit, |reader| {
-            !reader.is_probed() && reader.due_at() <= now
+    fn pick_visit<P: Payload>(&mut self, now: Instant, links: &Links<P>) -> Option<usize> {
+        let (index, steps) = next_due(links, &mut self.next_visit, |link| {
+            !link.is_probed() && link.due_at(Instant::ZERO) <= now
         })?;
         self.steps_since_probe += steps;
         self.visits_since_probe += 1;
         Some(index)
     }
 
-    fn pick_probe<P: Payload>(&mut self, now: Instant, readers: &Readers<P>) -> Option<usize> {
+    fn pick_probe<P: Payload>(&mut self, now: Instant, links: &Links<P>) -> Option<usize> {
         (self.steps_since_probe, self.visits_since_probe) = (0, 0);
-        let is_due =
-            |reader: &Reader<P>| reader.is_probed() && due_at(reader, self.probes_resume_at) <= now;
-        next_due(readers, &mut self.next_probe, is_due).map(|(index, _)| index)
+        let is_due = |link: &Link<P>| link.is_probed() && link.due_at(self.probes_resume_at) <= now;
+        next_due(links, &mut self.next_probe, is_due).map(|(index, _)| index)
     }
 
-    /// A probe was answered. Readers tend to come back together, so the next follows at once.
+    /// A probe was answered. PDs tend to come back together, so the next follows at once.
     pub fn probe_on(&mut self) {
         self.visits_since_probe = VISITS_PER_PROBE;
     }
@@ -125,19 +124,15 @@ impl Schedule {
     }
 }
 
-fn due_at<P: Payload>(reader: &Reader<P>, probes_resume_at: Instant) -> Instant {
-    if reader.probe_can_wait() { reader.due_at_held(probes_resume_at) } else { reader.due_at() }
-}
-
-/// The first reader from `cursor` on that `is_due`, and the steps taken to it.
+/// The first PD from `cursor` on that `is_due`, and the steps taken to it.
 fn next_due<P: Payload>(
-    readers: &Readers<P>,
+    links: &Links<P>,
     cursor: &mut usize,
-    is_due: impl Fn(&Reader<P>) -> bool,
+    is_due: impl Fn(&Link<P>) -> bool,
 ) -> Option<(usize, usize)> {
-    let ring = (*cursor..readers.len()).chain(0..*cursor);
+    let ring = (*cursor..links.len()).chain(0..*cursor);
     let (index, steps) =
-        ring.zip(1..).find(|(index, _)| readers[*index].as_deref().is_some_and(&is_due))?;
+        ring.zip(1..).find(|(index, _)| links[*index].as_deref().is_some_and(&is_due))?;
     *cursor = index + 1;
     Some((index, steps))
 }

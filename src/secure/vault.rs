@@ -14,6 +14,14 @@ impl<T> Vault<T> {
     pub fn new(value: T) -> Self {
         Self(alloc::vec![value])
     }
+
+    /// `None` if there is no memory.
+    pub fn try_new(value: T) -> Option<Self> {
+        let mut place = Vec::new();
+        place.try_reserve_exact(1).ok()?;
+        place.push(value);
+        Some(Self(place))
+    }
 }
 
 impl<T> Deref for Vault<T> {

@@ -1,7 +1,9 @@
 //! Taking the application's commands, and taking them back.
 
-use super::{Operation, Reader};
-use crate::link::{Payload, Refusal, Role, Settings, TRANSPARENT, TransferKind};
+use super::Link;
+use crate::cp::parts::exchange::Purpose;
+use crate::cp::parts::smartcard::ScanPlan;
+use crate::link::{Payload, Refusal, Role, TransferKind};
 use crate::secure::{Key, sealed_len};
 use crate::time::Instant;
 use crate::transfer::LONGEST_MESSAGE;
@@ -9,12 +11,11 @@ use crate::wire::codes::command;
 use crate::wire::records::PartHeader;
 use crate::wire::{MAX_FRAME, Message};
 
-pub fn is_keyset<P: Payload>(payload: &P, settings: &Settings) -> bool {
-    matches!(payload.role(), Role::Plain | Role::Broadcast)
-        && payload.message(settings).code() == command::KEYSET
+fn is_plain(role: Role) -> bool {
+    matches!(role, Role::Plain | Role::Broadcast)
 }
 
-impl<P: Payload> Reader<P> {
+impl<P: Payload> Link<P> {
     /// An accepted command completes exactly once, in a later tick.
     pub fn submit(&mut self, now: Instant, payload: P) -> Result<(), Refusal> {
         Refusal::Offline.unless(self.is_online())?;
@@ -22,27 +23,31 @@ impl<P: Payload> Reader<P> {
         if let Role::File { file_type, size } = role {
             self.check_no_operation()?;
             Refusal::Invalid("the file is empty").unless(size > 0)?;
-            self.make_frame_room(MAX_FRAME)?;
-            self.start_file(payload, file_type, size);
+            self.exchange.make_room(MAX_FRAME)?;
+            self.transfers.start_file(payload, file_type, size);
             return Ok(());
         }
         let message = payload.message(&self.settings);
-        let is_plain = matches!(role, Role::Plain | Role::Broadcast);
-        if is_plain {
+        if is_plain(role) {
             self.check_command(&message, role)?;
         }
-        self.make_frame_room(sealed_len(PartHeader::LEN + message.len()))?;
-        if is_plain && TransferKind::of_command(message.code()) != TransferKind::Other {
+        if !is_plain(role) || message.code() == command::XWR {
+            self.card.get_or_make()?;
+        }
+        self.exchange.make_room(sealed_len(PartHeader::LEN + message.len()))?;
+        if is_plain(role) && TransferKind::of_command(message.code()) != TransferKind::Other {
             self.check_no_operation()?;
-            self.start_parts(payload);
+            self.transfers.start_message(payload, &self.settings);
             return Ok(());
         }
-        let session_after = self.admit_to_card_session(role, &message)?;
-        self.queue.push(
-            payload,
-            now.after_limit(if is_plain { self.settings.queue_limit_ms } else { 0 }),
-        )?;
-        self.card.session_at_tail = session_after;
+        if let Some(card) = self.card.get() {
+            card.admit(role, message.len(), &self.profile)?;
+        }
+        let limit = if is_plain(role) { self.settings.queue_limit_ms } else { 0 };
+        self.queue.push(payload, now.after_limit(limit))?;
+        if let Some(card) = self.card.get_mut() {
+            card.handle_queued(role);
+        }
         Ok(())
     }
 
@@ -53,7 +58,7 @@ impl<P: Payload> Reader<P> {
 
     /// Files and the PIV commands go past the queue, one at a time.
     pub fn check_no_operation(&self) -> Result<(), Refusal> {
-        Refusal::Busy.unless(self.operation.is_none())
+        Refusal::Busy.unless(self.transfers.is_idle())
     }
 
     fn check_command(&self, message: &Message, role: Role) -> Result<(), Refusal> {
@@ -68,13 +73,10 @@ impl<P: Payload> Reader<P> {
                 self.key_in(message)?;
                 Refusal::Policy("a key can only be changed in Secure Channel")
                     .unless(self.is_secure())?;
-                Refusal::Busy.unless(!self.has_key_change_outstanding())
+                self.check_no_key_change()
             }
             command::GENAUTH | command::CRAUTH => {
                 Refusal::Invalid("length is 0").unless(message.len() > 2)
-            }
-            command::XWR => {
-                Refusal::Unsupported("this build has no transparent mode").unless(TRANSPARENT)
             }
             _ => Ok(()),
         }
@@ -87,16 +89,37 @@ impl<P: Payload> Reader<P> {
         self.settings.security.admit_key(&*bytes)
     }
 
-    /// Here, so that no tick has to.
-    fn make_frame_room(&mut self, frame_len: usize) -> Result<(), Refusal> {
-        let more = (1 + frame_len.min(MAX_FRAME)).saturating_sub(self.frame.len());
-        self.frame.try_reserve_exact(more).or(Err(Refusal::NoMemory))
+    fn check_no_key_change(&self) -> Result<(), Refusal> {
+        let is_keyset = |queued: &P| {
+            is_plain(queued.role()) && queued.message(&self.settings).code() == command::KEYSET
+        };
+        Refusal::Busy.unless(!self.keys.is_changing() && !self.queue.waiting().any(is_keyset))
+    }
+
+    /// Replaces the key of a disabled link. Nothing is sent.
+    pub fn replace_key(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
+        Refusal::WrongState("the reader must be disabled first")
+            .unless(self.connection.is_at_rest())?;
+        Refusal::WrongState("the reader was set up without a key").unless(self.keys.has_key())?;
+        self.check_no_key_change()?;
+        self.keys.replace(self.settings.security.admit_key(bytes)?);
+        Ok(())
+    }
+
+    /// Starts, changes or stops the scan. A PD without transparent mode is never probed.
+    pub fn set_scan(&mut self, now: Instant, plan: Option<ScanPlan>) -> Result<(), Refusal> {
+        self.card.get_or_make().map(|card| card.set_scan(now, plan))
     }
 
     /// Marks the queue as flushed, and says how many entries that was. They complete through
     /// [`take_flushed`](Self::take_flushed), or else as events.
     pub fn flush(&mut self) -> usize {
-        self.card.session_at_tail = self.card_session_under_way();
+        if let Some(card) = self.card.get_mut() {
+            card.handle_flush(match self.exchange.asked().map(|asked| asked.purpose) {
+                Some(Purpose::Card(step)) => Some(step),
+                _ => None,
+            });
+        }
         self.queue.flush_through(|_| false).0
     }
 
@@ -104,22 +127,12 @@ impl<P: Payload> Reader<P> {
         self.queue.take_flushed()
     }
 
-    /// A later tick ends the operation, and tells the reader to abort.
+    /// A later tick ends the transfer, and tells the PD to abort.
     pub fn cancel(&mut self, kind: TransferKind) -> Result<(), Refusal> {
-        Refusal::WrongState("no such transfer is under way")
-            .unless(self.transfer_kind() == Some(kind))?;
-        match &mut self.operation {
-            Some(Operation::File(job)) => job.is_cancelled = true,
-            Some(Operation::Parts(job)) => job.is_cancelled = true,
-            None => {}
-        }
-        Ok(())
+        self.transfers.cancel(kind)
     }
 
     pub fn transfer_kind(&self) -> Option<TransferKind> {
-        self.operation.as_ref().map(|operation| match operation {
-            Operation::File(_) => TransferKind::File,
-            Operation::Parts(job) => job.progress.kind,
-        })
+        self.transfers.kind()
     }
 }

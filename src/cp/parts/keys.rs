@@ -1,10 +1,9 @@
 //! Which key to try, what the policy allows when it fails, and the change of key.
 //!
-//! After KEYSET the reader may hold either key. Both are tried, for as long as it takes, and the
+//! After KEYSET the PD may hold either key. Both are tried, for as long as it takes, and the
 //! command completes when an authenticated reply shows which.
 
-use super::Reader;
-use crate::cp::event::Outlet;
+use crate::cp::event::Context;
 use crate::link::{Failure, Note, Notice, Payload, Refusal, Security};
 use crate::secure::{Key, KeyKind};
 use crate::time::Instant;
@@ -149,7 +148,7 @@ impl<P: Payload> KeyRing<P> {
             _ if self.allows_plaintext(policy) => NextTry::Plaintext,
             _ => NextTry::Nothing,
         };
-        // A reader that takes a key and does not keep it is enrolled again only after a pause.
+        // A PD that takes a key and does not keep it is enrolled again only after a pause.
         self.was_just_enrolled = false;
         next
     }
@@ -176,20 +175,20 @@ impl<P: Payload> KeyRing<P> {
 
     pub fn handle_session(
         &mut self,
-        out: &mut Outlet<P>,
+        cx: &mut Context<P>,
         choice: KeyChoice,
         policy: &mut Security,
     ) {
         self.session_on = choice;
         if choice == KeyChoice::Default {
             self.owes_enrolment_notice = true;
-            return out.log(Note::warning(
+            return cx.log(Note::warning(
                 "enrolling over the default key: a listener learns this reader's key",
             ));
         }
         (self.was_secure, self.was_just_enrolled) = (true, false);
         if core::mem::take(&mut self.owes_enrolment_notice) {
-            out.notify(Notice::Enrolled);
+            cx.notify(Notice::Enrolled);
         }
         if policy.require_secure {
             (policy.allow_default_key, self.default_key_until) = (false, Instant::ZERO);
@@ -198,7 +197,7 @@ impl<P: Payload> KeyRing<P> {
         if key.as_ref().is_some_and(Key::is_weak)
             && !core::mem::replace(&mut self.was_warned_of_weakness, true)
         {
-            out.log(Note::warning("this reader's key is easy to guess"));
+            cx.log(Note::warning("this reader's key is easy to guess"));
         }
     }
 
@@ -208,7 +207,7 @@ impl<P: Payload> KeyRing<P> {
     }
 
     /// An authenticated reply has come, and KEYSET ended the session that it was sent in.
-    pub fn settle_change(&mut self, out: &mut Outlet<P>) {
+    pub fn settle_change(&mut self, cx: &mut Context<P>) {
         let Some(command) = self.change.take() else { return };
         let is_changed = self.session_on == KeyChoice::New;
         if is_changed {
@@ -216,23 +215,10 @@ impl<P: Payload> KeyRing<P> {
             (self.master, self.session_on) = (None, KeyChoice::Own);
         }
         self.new = None;
-        out.complete(command, if is_changed { Ok(()) } else { Err(Failure::Unchanged) });
-    }
-}
-
-impl<P: Payload> Reader<P> {
-    /// Replaces the key of a disabled reader. Nothing is sent.
-    pub fn replace_key(&mut self, bytes: &[u8]) -> Result<(), Refusal> {
-        Refusal::WrongState("the reader must be disabled first").unless(self.is_at_rest())?;
-        Refusal::WrongState("the reader was set up without a key").unless(self.keys.has_key())?;
-        Refusal::Busy.unless(!self.has_key_change_outstanding())?;
-        self.keys.own = Some(self.settings.security.admit_key(bytes)?);
-        (self.keys.master, self.keys.was_warned_of_weakness) = (None, false);
-        Ok(())
+        cx.complete(command, if is_changed { Ok(()) } else { Err(Failure::Unchanged) });
     }
 
-    pub(super) fn has_key_change_outstanding(&self) -> bool {
-        let is_keyset = |queued: &P| super::submit::is_keyset(queued, &self.settings);
-        self.keys.is_changing() || self.queue.waiting().any(is_keyset)
+    pub fn replace(&mut self, key: Key) {
+        (self.own, self.master, self.was_warned_of_weakness) = (Some(key), None, false);
     }
 }
