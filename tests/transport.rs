@@ -152,6 +152,23 @@ fn server_takes_the_newest_client() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn both_ends_probe_an_idle_peer_and_give_up_within_ten_seconds() {
+    let mut server = Tcp::server("127.0.0.1:0").unwrap();
+    let mut client = Tcp::client(server.local_addr().unwrap()).unwrap();
+    for end in [&mut client, &mut server] {
+        run_until(end, |end, _| end.connection().is_some());
+        // SAFETY: `end` keeps the descriptor open.
+        let descriptor = unsafe { std::os::fd::BorrowedFd::borrow_raw(end.descriptor().unwrap()) };
+        let socket = socket2::SockRef::from(&descriptor);
+        assert!(socket.keepalive().unwrap());
+        assert_eq!(socket.tcp_keepalive_time().unwrap(), Duration::from_secs(2));
+        assert_eq!(socket.tcp_keepalive_interval().unwrap(), Duration::from_secs(1));
+        assert_eq!(socket.tcp_user_timeout().unwrap(), Some(Duration::from_secs(8)));
+    }
+}
+
+#[test]
 fn writing_to_a_closed_connection_raises_no_sigpipe() {
     // Rust programs ignore the signal; a C host dies of it.
     // SAFETY: restoring a default disposition runs no code of ours.

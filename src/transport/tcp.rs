@@ -19,7 +19,9 @@ const CHECK_CONNECTING: Duration = Duration::from_millis(10);
 const CHECK_NEWCOMERS: Duration = Duration::from_millis(100);
 /// What a device server and its network add, at worst, to a reply or inside one.
 const NETWORK_DELAY: time::Duration = time::Duration::from_millis(100);
-const KEEPALIVE_AFTER: Duration = Duration::from_secs(5);
+/// Systems give up after 8 to 10 unanswered probes, so a dead peer is noticed in about 10 s.
+const KEEPALIVE: TcpKeepalive =
+    TcpKeepalive::new().with_time(Duration::from_secs(2)).with_interval(Duration::from_secs(1));
 
 /// One established connection. Any error ends it for good.
 pub struct Connection {
@@ -33,7 +35,7 @@ impl Connection {
         stream.set_nonblocking(true)?;
         stream.set_nodelay(true)?;
         let socket = SockRef::from(&stream);
-        socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE_AFTER))?;
+        socket.set_tcp_keepalive(&KEEPALIVE)?;
         // Otherwise a command written during an outage could open a door a quarter of an hour later.
         // Other systems give up at their own retransmission limit, as does an emulator that refuses.
         #[cfg(target_os = "linux")]
