@@ -40,7 +40,7 @@ static int on_command(void *arg, struct osdp_cmd *command)
     case OSDP_CMD_KEYSET: // Accept a key only once it would survive a power cut.
         return keyfile_write(key_path, command->keyset.data) ? 0 : -1;
     case OSDP_CMD_COMSET:
-        return uart_has_speed(command->comset.baud_rate) ? 0 : -1;
+        return uart_has_speed(&uart, command->comset.baud_rate) ? 0 : -1;
     case OSDP_CMD_COMSET_DONE: // A real reader stores the address and speed here too.
         return uart_set_speed(&uart, command->comset.baud_rate) ? 0 : -1;
     default:

@@ -50,15 +50,25 @@ static speed_t speed_for(uint32_t baud_rate)
     }
 }
 
-bool uart_has_speed(uint32_t baud_rate) { return speed_for(baud_rate) != B0; }
-
 bool uart_set_speed(struct uart *uart, uint32_t baud_rate)
 {
     // Raw 8N1: no echo, no translation, no flow control. With VMIN at 1, a read of 0 is a hang-up.
     struct termios settings = { .c_cflag = CS8 | CREAD | CLOCAL, .c_cc = { [VMIN] = 1 } };
+    speed_t speed = speed_for(baud_rate);
     errno = EINVAL;
-    return uart_has_speed(baud_rate) && cfsetspeed(&settings, speed_for(baud_rate)) == 0 &&
-           tcsetattr(uart->fd, TCSADRAIN, &settings) == 0;
+    // Linux reports no error for a speed that the port lacks, so it is read back.
+    if (speed == B0 || cfsetspeed(&settings, speed) != 0 || tcsetattr(uart->fd, TCSADRAIN, &settings) != 0 ||
+        tcgetattr(uart->fd, &settings) != 0 || cfgetospeed(&settings) != speed)
+        return false;
+    uart->baud_rate = baud_rate;
+    return true;
+}
+
+bool uart_has_speed(struct uart *uart, uint32_t baud_rate)
+{
+    uint32_t present = uart->baud_rate;
+    bool has_it = uart_set_speed(uart, baud_rate);
+    return uart_set_speed(uart, present) && has_it;
 }
 
 bool uart_open(struct uart *uart, const char *path, uint32_t baud_rate, struct osdp_channel *channel)

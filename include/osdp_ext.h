@@ -713,7 +713,8 @@ enum osdp_ext_status osdp_ext_channel_get_info(const struct osdp_channel *channe
                                                struct osdp_ext_channel_info *info);
 
 /// Changes a ready serial channel's speed, once its pending output has left. A driver that wraps
-/// the channel in functions of its own calls this after a COMSET.
+/// the channel in functions of its own calls this after a COMSET. A speed that the port lacks
+/// gives `OSDP_EXT_ERR_UNSUPPORTED`.
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_channel_set_baud(const struct osdp_channel *channel,
                                                uint32_t baud_rate);

@@ -12,10 +12,14 @@ $(CLI_WORK)/helpers: cli/tests/process/helpers.c include/osdp_ext.h | lib
 	mkdir -p $(@D)
 	$(CC) $(WARNINGS) -I$(STAGE)/include/libosdp $< -L$(STAGE)/lib -losdp -Wl,-rpath,$(abspath $(STAGE))/lib -o $@
 
+$(CLI_WORK)/slow_uart.so: cli/tests/process/slow_uart.c
+	mkdir -p $(@D)
+	$(CC) $(WARNINGS) -shared -fPIC $< -o $@
+
 TEST_TARGETS += test-cli
-test-cli: cli $(CLI_WORK)/helpers $(VENV)/ready target/venv/libosdp4/ready
+test-cli: cli $(CLI_WORK)/helpers $(CLI_WORK)/slow_uart.so $(VENV)/ready target/venv/libosdp4/ready
 	PYTHONPATH=tests/interop:$$(echo $(VENV_LIBOSDP4)/lib/*/site-packages) \
-	DOORBUS_BIN=target/debug/doorbus HELPERS_BIN=$(CLI_WORK)/helpers \
+	DOORBUS_BIN=target/debug/doorbus HELPERS_BIN=$(CLI_WORK)/helpers SLOW_UART=$(CURDIR)/$(CLI_WORK)/slow_uart.so \
 		$(VENV)/bin/pytest -q cli/tests/process $(PYTEST_ARGS)
 
 BENCH_TARGETS += bench-decode

@@ -1,96 +1,98 @@
-//! A serial port at 8N1, with RS-485 direction control, that reopens after being unplugged.
+//! A serial port at 8N1, with RS-485 direction control, that reopens when it is unplugged or deaf.
 
+mod config;
+mod opening;
 #[cfg_attr(not(unix), path = "serial/windows.rs")]
 #[cfg_attr(unix, path = "serial/unix.rs")]
 mod port;
 mod rts;
+mod thread;
 
 use std::io;
-use std::string::String;
 use std::time::{Duration, Instant};
 
 use serialport::SerialPort as _;
 
 use super::stream::{Descriptor, Transport, descriptor_of};
 use crate::engine::{Channel, Fault};
-use port::Port;
-use rts::Transmitter;
+pub use config::{Direction, SerialConfig};
+use opening::Opening;
+use thread::Thread;
 
 const REOPEN_EVERY: Duration = Duration::from_millis(250);
-/// A USB adapter starts sending up to a bus frame or two after the write.
-const ADAPTER_DELAY: Duration = Duration::from_millis(2);
-/// How long past its due time a driver may claim to be sending before we stop believing it.
-const DRAIN_LIMIT: Duration = Duration::from_millis(200);
-
-/// What switches the RS-485 transmitter on and off.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Direction {
-    /// The adapter, or the board's own configuration. Right for nearly all USB adapters.
-    #[default]
-    Automatic,
-    /// The UART driver, in Linux's RS-485 mode.
-    Kernel,
-    /// A thread of ours, through RTS. Its timing is only as good as the scheduler's.
-    Rts,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct SerialConfig {
-    pub path: String,
-    pub baud: u32,
-    pub direction: Direction,
-    /// The transmitter is on while RTS is not asserted.
-    pub invert_rts: bool,
-}
-
-impl SerialConfig {
-    pub fn new(path: &str, baud: u32) -> Self {
-        Self { path: path.into(), baud, direction: Direction::Automatic, invert_rts: false }
-    }
-}
+/// After a stalled transfer, Linux's USB serial drivers stop reading until the next open and tell
+/// nobody. Longer than the 8 s after which an OSDP link is down anyway.
+const SILENCE_LIMIT: Duration = Duration::from_secs(10);
+/// OSDP's speeds. They are tried when the port opens, while nothing of ours is on the wire.
+const STANDARD_SPEEDS: [u32; 6] = [9_600, 19_200, 38_400, 57_600, 115_200, 230_400];
 
 pub struct Serial {
     config: SerialConfig,
-    state: State,
-    openings: u32,
+    opening: Option<Opening>,
+    connections: u32,
+    takes_standard_speed: [bool; STANDARD_SPEEDS.len()],
+    /// When input last came or the port was opened. `None` if there is no hardware to go deaf.
+    heard_at: Option<Instant>,
+    retry_at: Instant,
+    /// Closes a port with stuck output, for which Linux makes `close` wait 30 s.
+    closer: Option<Thread>,
     error: Option<io::Error>,
-}
-
-enum State {
-    Open(Open),
-    Lost { retry_at: Instant },
-}
-
-struct Open {
-    // Declared first, so that its thread has ended when the port closes.
-    transmitter: Option<Transmitter>,
-    port: Port,
-    baud: u32,
-    /// When the last byte written should have left the wire.
-    sent_at: Instant,
 }
 
 impl Serial {
     /// Opens the port for this process alone. It must exist now; later it may come and go.
-    pub fn open(config: SerialConfig) -> io::Result<Self> {
-        check_baud(config.baud)?;
-        let state = State::Open(Open::new(&config)?);
-        Ok(Self { config, state, openings: 1, error: None })
+    pub fn open(mut config: SerialConfig) -> io::Result<Self> {
+        // To a terminal driver, speed 0 means "hang up".
+        if config.baud == 0 {
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, "the baud rate is 0"));
+        }
+        // A daemon changes its directory before the port is next opened.
+        if cfg!(unix)
+            && let Ok(path) = std::path::absolute(&config.path)
+            && let Some(path) = path.to_str()
+        {
+            config.path = path.into();
+        }
+        let mut serial = Self {
+            config,
+            opening: None,
+            connections: 0,
+            takes_standard_speed: Default::default(),
+            heard_at: None,
+            retry_at: Instant::now(),
+            closer: None,
+            error: None,
+        };
+        serial.connect()?;
+        Ok(serial)
     }
 
     pub fn baud(&self) -> u32 {
         self.config.baud
     }
 
-    /// `None` while the port is down.
+    fn connect(&mut self) -> io::Result<()> {
+        let opening = self.opening.insert(Opening::new(&self.config)?);
+        self.takes_standard_speed = opening.probe(STANDARD_SPEEDS);
+        self.heard_at = opening.uart.is_hardware().then(Instant::now);
+        self.connections = self.connections.wrapping_add(1);
+        Ok(())
+    }
+
+    /// Looks after the port and runs `action` on it. `None` while the port is down.
     fn with_port(
         &mut self,
-        action: impl FnOnce(&mut Open, u32) -> io::Result<usize>,
+        action: impl FnOnce(&mut Self, Instant) -> io::Result<usize>,
     ) -> Option<usize> {
-        self.reopen_if_due();
-        let State::Open(open) = &mut self.state else { return None };
-        let baud = self.config.baud;
-        let result = open.retune_if_drained(baud).and_then(|()| action(open, baud));
+        let now = Instant::now();
+        if self.opening.is_none() && now >= self.retry_at {
+            self.retry_at = now + REOPEN_EVERY;
+            if !self.closer.as_ref().is_some_and(Thread::is_running) && self.connect().is_ok() {
+                log::info!("serial port {} is back", self.config.path);
+            }
+        }
+        self.opening.as_ref()?;
+        let result = self.maintain(now).and_then(|()| action(self, now));
         let lose = |error| {
             log::warn!("serial port {} is lost: {error}", self.config.path);
             self.error = Some(error);
@@ -99,28 +101,65 @@ impl Serial {
         result.map_err(lose).ok()
     }
 
-    fn reopen_if_due(&mut self) {
-        let State::Lost { retry_at } = &mut self.state else { return };
-        if Instant::now() < *retry_at {
-            return;
+    fn maintain(&mut self, now: Instant) -> io::Result<()> {
+        let Self { opening: Some(opening), config, .. } = self else { return Ok(()) };
+        opening.adopt(config)?;
+        if opening.is_stuck(now) {
+            return Err(io::Error::new(io::ErrorKind::TimedOut, "its output is stuck"));
         }
-        *retry_at = Instant::now() + REOPEN_EVERY;
-        if let Ok(open) = Open::new(&self.config) {
-            log::info!("serial port {} is back", self.config.path);
-            self.state = State::Open(open);
-            self.openings = self.openings.wrapping_add(1);
+        if opening.baud != config.baud && opening.is_drained(now) && !opening.set_baud(config.baud)
+        {
+            log::warn!("serial port {} cannot run at {} baud", config.path, config.baud);
+            config.baud = opening.baud;
         }
+        Ok(())
+    }
+
+    /// Gives the port, opened afresh if it has been silent too long and `is_idle`. It may only be
+    /// that nobody talks, so this is no new connection, and is not done where it could do harm.
+    fn revived(
+        &mut self,
+        now: Instant,
+        is_idle: impl FnOnce(&Opening) -> bool,
+    ) -> io::Result<&mut Opening> {
+        let is_silent = self.heard_at.is_some_and(|heard_at| now >= heard_at + SILENCE_LIMIT);
+        if is_silent && let Some(old) = self.opening.as_ref().filter(|old| is_idle(old)) {
+            self.heard_at = Some(now);
+            let has_bytes = old.port.bytes_to_read().unwrap_or(0) > 0 || old.uart.queued() > 0;
+            if !has_bytes && port::unlock_to_reopen(&old.port, &self.config.path) {
+                // Some devices take their power or their reset from DTR.
+                let dropped_lines = old.uart.drop_lines_at_close(false);
+                self.opening = None;
+                let new = self.opening.insert(Opening::new(&self.config)?);
+                new.uart.drop_lines_at_close(dropped_lines);
+            }
+        }
+        self.opening.as_mut().ok_or(io::ErrorKind::NotConnected.into())
     }
 }
 
 impl Channel for Serial {
     fn recv(&mut self, buffer: &mut [u8]) -> Result<usize, Fault> {
-        Ok(self.with_port(|open, _| port::read(&mut open.port, buffer)).unwrap_or(0))
+        let count = self.with_port(|serial, now| {
+            // Not while a reply may be on its way.
+            let opening = serial.revived(now, |old| now >= old.sent_at + SILENCE_LIMIT)?;
+            let count = port::read(&mut opening.port, buffer)?;
+            if count > 0 {
+                serial.heard_at = serial.heard_at.and(Some(now));
+            }
+            Ok(count)
+        });
+        Ok(count.unwrap_or(0))
     }
 
     fn send(&mut self, bytes: &mut [u8]) -> Result<usize, Fault> {
-        let send = |open: &mut Open, baud| if open.baud == baud { open.send(bytes) } else { Ok(0) };
-        Ok(self.with_port(send).unwrap_or(bytes.len()))
+        let count = self.with_port(|serial, now| {
+            let baud = serial.config.baud;
+            // Whoever begins a frame expects nothing from the wire.
+            let opening = serial.revived(now, |old| old.is_drained(now))?;
+            if opening.baud == baud { opening.send(bytes) } else { Ok(0) }
+        });
+        Ok(count.unwrap_or(bytes.len()))
     }
 
     fn may_wait(&self) -> bool {
@@ -131,34 +170,46 @@ impl Channel for Serial {
         true
     }
 
+    /// A speed outside the standard can be tried only while the port is open and not sending.
     fn supports_baud(&mut self, baud: u32) -> bool {
-        baud > 0
+        if let Some(index) = STANDARD_SPEEDS.iter().position(|&standard| standard == baud) {
+            return self.takes_standard_speed[index];
+        }
+        let idle = self.opening.as_mut().filter(|opening| opening.is_drained(Instant::now()));
+        baud > 0 && idle.is_none_or(|opening| opening.baud == baud || opening.probe([baud])[0])
     }
 
     /// Until the change `send` is busy. A port that is down takes the new speed when it reopens.
     fn set_baud(&mut self, baud: u32) -> bool {
-        if !self.supports_baud(baud) {
-            return false;
+        if baud != self.config.baud && self.supports_baud(baud) {
+            self.config.baud = baud;
+            self.with_port(|_, _| Ok(0));
         }
-        self.config.baud = baud;
-        self.with_port(|_, _| Ok(0));
-        true
+        baud == self.config.baud
     }
 
     fn connection(&self) -> Option<u32> {
-        matches!(self.state, State::Open(_)).then_some(self.openings)
+        self.opening.as_ref().map(|_| self.connections)
     }
 
+    /// Closing at once lets a replugged adapter have its old device name back.
     fn disconnect(&mut self) {
-        // Closing at once lets a replugged adapter have its old device name back.
-        self.state = State::Lost { retry_at: Instant::now() + REOPEN_EVERY };
+        self.retry_at = Instant::now() + REOPEN_EVERY;
+        if let Some(mut opening) = self.opening.take()
+            && !opening.discard_output()
+        {
+            self.closer = Thread::spawn("osdp-close", move || drop(opening)).ok();
+        }
     }
 
     fn wake_in(&self) -> Option<crate::time::Duration> {
-        let due = match &self.state {
-            State::Open(open) if open.baud == self.config.baud => return None,
-            State::Open(open) => open.sent_at + ADAPTER_DELAY,
-            State::Lost { retry_at } => *retry_at,
+        let due = match &self.opening {
+            None => self.retry_at,
+            Some(opening) if opening.baud != self.config.baud => opening.drained_at(),
+            Some(opening) => {
+                let deaf_at = self.heard_at?.max(opening.sent_at) + SILENCE_LIMIT;
+                opening.stuck_at().unwrap_or(deaf_at)
+            }
         };
         Some(due.saturating_duration_since(Instant::now()).max(Duration::from_millis(1)).into())
     }
@@ -166,70 +217,10 @@ impl Channel for Serial {
 
 impl Transport for Serial {
     fn descriptor(&self) -> Option<Descriptor> {
-        match &self.state {
-            State::Open(open) => descriptor_of(&open.port),
-            State::Lost { .. } => None,
-        }
+        descriptor_of(&self.opening.as_ref()?.port)
     }
 
     fn take_error(&mut self) -> Option<io::Error> {
         self.error.take()
     }
-}
-
-impl Open {
-    fn new(config: &SerialConfig) -> io::Result<Self> {
-        let port = port::open(&config.path, config.baud)?;
-        let mut transmitter = None;
-        match config.direction {
-            Direction::Automatic => {}
-            Direction::Kernel => port::enable_rs485(&port, config.invert_rts)?,
-            Direction::Rts => transmitter = Some(Transmitter::on_rts(&port, config.invert_rts)?),
-        }
-        // Whatever waited in the driver was meant for an earlier owner of the port.
-        port.clear(serialport::ClearBuffer::Input)?;
-        let sent_at = Instant::now().checked_sub(ADAPTER_DELAY).unwrap_or_else(Instant::now);
-        Ok(Self { transmitter, port, baud: config.baud, sent_at })
-    }
-
-    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Self { transmitter, port, baud, sent_at } = self;
-        let mut write = || {
-            let queued = port.bytes_to_write().unwrap_or(0) as usize;
-            let taken = port::write(port, bytes)?;
-            let on_wire = crate::time::Duration::on_wire(queued + taken, *baud);
-            *sent_at = Instant::now() + Duration::from_micros(on_wire.as_micros());
-            Ok((taken, *sent_at))
-        };
-        match transmitter {
-            Some(transmitter) => transmitter.drive(write),
-            None => write().map(|(taken, _)| taken),
-        }
-    }
-
-    fn retune_if_drained(&mut self, baud: u32) -> io::Result<()> {
-        if self.baud == baud {
-            return Ok(());
-        }
-        let late = Instant::now().saturating_duration_since(self.sent_at);
-        if late < ADAPTER_DELAY || (late < DRAIN_LIMIT && self.is_sending()) {
-            return Ok(());
-        }
-        self.port.set_baud_rate(baud)?;
-        self.baud = baud;
-        Ok(())
-    }
-
-    fn is_sending(&self) -> bool {
-        self.port.bytes_to_write().is_ok_and(|queued| queued > 0)
-            || port::transmitter_is_empty(&self.port) == Some(false)
-    }
-}
-
-/// To a terminal driver, speed 0 means "hang up".
-fn check_baud(baud: u32) -> io::Result<()> {
-    if baud == 0 {
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, "the baud rate is 0"));
-    }
-    Ok(())
 }

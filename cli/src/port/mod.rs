@@ -89,6 +89,12 @@ impl PortArgs {
     pub fn open(&self, baud: u32) -> Result<Port> {
         Port::open(&self.name, baud, &self.wiring)
     }
+
+    /// At the first of `speeds` that the port takes.
+    pub fn open_at_any(&self, speeds: &[u32]) -> Result<Port> {
+        let first = self.open(speeds[0]);
+        speeds[1..].iter().fold(first, |port, &baud| port.or_else(|_| self.open(baud)))
+    }
 }
 
 impl ServeArgs {
@@ -154,7 +160,8 @@ impl Port {
         if !transport.follows_baud() || transport.set_baud(baud) {
             return Ok(());
         }
-        Err(Failure::new(Exit::Port, format!("{} cannot run at {baud} baud", self.name)))
+        Err(Failure::new(Exit::Port, format!("{} cannot run at {baud} baud", self.name))
+            .hint("choose another speed, or use another adapter"))
     }
 
     /// The speed that the other end of our pseudo-terminal has set.
@@ -252,7 +259,7 @@ fn cannot_open(name: &str, error: &io::Error) -> Failure {
         }
         ErrorKind::NotFound => failure(&"no such port")
             .hint("plug the adapter in; `ls /dev/serial/by-id` lists those that are there"),
-        ErrorKind::Unsupported => failure(error).hint("leave out --rs485"),
-        _ => failure(error).hint("check that it is a serial device, and can run at this baud rate"),
+        ErrorKind::Unsupported => failure(error).hint("try another --baud, or leave out --rs485"),
+        _ => failure(error).hint("check that it is a serial device"),
     }
 }

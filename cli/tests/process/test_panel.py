@@ -1,5 +1,6 @@
 """scan, watch, send and upload, with real libosdp as the reader."""
 
+import os
 import zlib
 from pathlib import Path
 
@@ -33,6 +34,15 @@ def test_scan_tells_how_a_reader_is_keyed_and_changes_nothing(wire, tool, setup,
     assert identity == (ADDRESS, "0A0B0C", 7, 3, 0x71625344, "2.5.9")
     assert "2 LEDs: timed, three colours" in [c["meaning"] for c in found["capabilities"]]
     assert reader.commands == []
+
+
+def test_a_speed_that_the_port_lacks_is_skipped_or_refused(tool, reader, monkeypatch):
+    monkeypatch.setenv("LD_PRELOAD", os.environ["SLOW_UART"])
+    scan = tool.run("scan", tool.port, "--address=42", "--first", "--baud=230400", "--baud=19200")
+    assert [pick(found, "address", "baud") for found in scan.objects()] == [(ADDRESS, 19200)]
+    assert "the port lacks 230400 baud" in scan.err
+    watch = tool.run("watch", *tool.keyed_reader, "--baud=230400", code=3)
+    assert "cannot run at 230400 baud" in watch.err
 
 
 def test_scan_of_an_empty_line_says_what_to_check(tool):

@@ -156,7 +156,8 @@ pub unsafe extern "C" fn osdp_ext_channel_get_info(
 }
 
 /// Changes a ready serial channel's speed, once its pending output has left. A driver that wraps
-/// the channel in functions of its own calls this after a COMSET.
+/// the channel in functions of its own calls this after a COMSET. A speed that the port lacks
+/// gives `OSDP_EXT_ERR_UNSUPPORTED`.
 ///
 /// # Safety
 /// `channel` is NULL or readable.
@@ -169,7 +170,9 @@ pub unsafe extern "C" fn osdp_ext_channel_set_baud(
         // SAFETY: the caller's promise.
         let mut channel = unsafe { channel_from(channel) }?;
         Error::argument("baud_rate is 0").unless(baud_rate > 0)?;
-        Error::argument("channel is not an open serial channel").unless(channel.set_baud(baud_rate))
+        Error::argument("channel is not an open serial channel").unless(channel.follows_baud())?;
+        Error::new(OSDP_EXT_ERR_UNSUPPORTED, "the port cannot run at that speed")
+            .unless(channel.set_baud(baud_rate))
     })
 }
 

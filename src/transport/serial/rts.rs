@@ -4,19 +4,15 @@
 //! refresh, so a thread switches the transmitter off.
 
 use std::boxed::Box;
-use std::io::{self, Write};
+use std::io;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use serialport::SerialPort as _;
-
-use super::DRAIN_LIMIT;
-use super::port::{self, Port};
+use super::thread::Thread;
 
 pub struct Transmitter {
     shared: Arc<Shared>,
-    thread: Option<JoinHandle<()>>,
+    thread: Thread,
 }
 
 struct Shared {
@@ -32,17 +28,8 @@ struct State {
 }
 
 impl Transmitter {
-    pub fn on_rts(port: &Port, invert: bool) -> io::Result<Self> {
-        let (mut pin, mut watched) = (port.try_clone_native()?, port.try_clone_native()?);
-        let switch = move |on: bool| {
-            pin.write_request_to_send(on != invert).map_err(|error| {
-                io::Error::new(io::ErrorKind::Unsupported, std::format!("cannot set RTS ({error})"))
-            })
-        };
-        Self::new(switch, move || wait_until_empty(&mut watched))
-    }
-
-    fn new(
+    /// `switch` turns the transmitter on or off, and `drain` waits for the last stop bit.
+    pub fn new(
         mut switch: impl FnMut(bool) -> io::Result<()> + Send + 'static,
         drain: impl FnMut() + Send + 'static,
     ) -> io::Result<Self> {
@@ -51,9 +38,8 @@ impl Transmitter {
         let state = State { switch: Box::new(switch), on_until: None, closing: false };
         let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new() });
         let theirs = Arc::clone(&shared);
-        let builder = thread::Builder::new().name("osdp-rts".into());
-        let thread = port::without_signals(|| builder.spawn(move || theirs.release_loop(drain)))?;
-        Ok(Self { shared, thread: Some(thread) })
+        let thread = Thread::spawn("osdp-rts", move || theirs.release_loop(drain))?;
+        Ok(Self { shared, thread })
     }
 
     /// Runs `write`, which gives its count and the time its bytes will be out, with the transmitter on.
@@ -71,10 +57,10 @@ impl Transmitter {
 
 impl Drop for Transmitter {
     fn drop(&mut self) {
-        self.shared.lock().closing = true;
-        self.shared.changed.notify_one();
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
+        // After a `fork` the lock may be held by a thread that is not there.
+        if self.thread.is_running() {
+            self.shared.lock().closing = true;
+            self.shared.changed.notify_one();
         }
     }
 }
@@ -86,7 +72,7 @@ impl Shared {
 
     fn release_loop(&self, mut drain: impl FnMut()) {
         while let Some(until) = self.next_transmission() {
-            thread::sleep(until.saturating_duration_since(Instant::now()));
+            std::thread::sleep(until.saturating_duration_since(Instant::now()));
             drain();
             let mut state = self.lock();
             // Unless more was written meanwhile. A port that fails here fails its next read too.
@@ -103,21 +89,10 @@ impl Shared {
     }
 }
 
-/// Asks the UART where possible, since `tcdrain` can return a whole timer tick late.
-fn wait_until_empty(port: &mut Port) {
-    let give_up_at = Instant::now() + DRAIN_LIMIT;
-    loop {
-        match port::transmitter_is_empty(port) {
-            Some(false) if Instant::now() < give_up_at => thread::sleep(Duration::from_micros(50)),
-            Some(_) => return,
-            None => return drop(port.flush()),
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::sync::mpsc::{Receiver, Sender, channel};
+    use std::time::Duration;
 
     use super::*;
 

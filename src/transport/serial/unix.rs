@@ -1,12 +1,14 @@
 //! The terminal calls that `serialport` lacks, or offers only in a blocking form.
 
+use core::ffi::c_int;
+use std::ffi::CString;
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, RawFd};
 
 pub use serialport::TTYPort as Port;
 
 use crate::transport::stream::progress;
-pub use system::{enable_rs485, transmitter_is_empty};
+pub use system::Rs485;
 
 pub fn open(path: &str, baud: u32) -> io::Result<Port> {
     let port = serialport::new(path, baud).open_native().map_err(|error| match error.kind() {
@@ -24,8 +26,75 @@ pub fn open(path: &str, baud: u32) -> io::Result<Port> {
         // SAFETY: the descriptor is open, and TIOCNXCL takes no argument.
         unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCNXCL as _) };
     }
-    system::ask_for_low_latency(&port);
+    Uart::of(&port)?.ask_for_low_latency();
     Ok(port)
+}
+
+/// Gives up the lock, which a forked child would otherwise keep. False, with the lock kept, if
+/// `path` is out of reach by now: a daemon may have dropped its privileges or changed its root.
+pub fn unlock_to_reopen(port: &Port, path: &str) -> bool {
+    let access = libc::R_OK | libc::W_OK;
+    // SAFETY: `path` is a C string, and the descriptor is open.
+    CString::new(path).is_ok_and(|path| unsafe {
+        libc::faccessat(libc::AT_FDCWD, path.as_ptr(), access, libc::AT_EACCESS) == 0
+            && libc::flock(port.as_raw_fd(), libc::LOCK_UN) == 0
+    })
+}
+
+/// The controls of a port, which must outlive it. It owns no descriptor, since one that a thread
+/// held at a `fork` could never be closed.
+pub struct Uart(RawFd);
+
+impl Uart {
+    pub fn of(port: &Port) -> io::Result<Self> {
+        Ok(Self(port.as_raw_fd()))
+    }
+
+    /// # Safety
+    /// `T` must have the layout that `request` reads or writes.
+    unsafe fn ioctl<T>(&self, request: system::Request, mut argument: T) -> io::Result<T> {
+        // SAFETY: the descriptor is open, and the caller vouches for the argument.
+        checked(unsafe { libc::ioctl(self.0, request, &raw mut argument) } as isize)?;
+        Ok(argument)
+    }
+
+    /// A pseudo-terminal has no modem lines.
+    pub fn is_hardware(&self) -> bool {
+        // SAFETY: the request writes one int.
+        unsafe { self.ioctl::<c_int>(libc::TIOCMGET, 0) }.is_ok()
+    }
+
+    pub fn set_rts(&mut self, asserted: bool) -> io::Result<()> {
+        let request = if asserted { libc::TIOCMBIS } else { libc::TIOCMBIC };
+        // SAFETY: both requests read one int.
+        unsafe { self.ioctl::<c_int>(request, libc::TIOCM_RTS) }.map(drop)
+    }
+
+    /// Whether the last close, even by a crash, drops RTS and DTR. Gives the earlier setting.
+    pub fn drop_lines_at_close(&self, drops: bool) -> bool {
+        // SAFETY: a zeroed `termios` is valid, and the descriptor is open.
+        unsafe {
+            let mut settings = core::mem::zeroed::<libc::termios>();
+            let is_read = libc::tcgetattr(self.0, &mut settings) == 0;
+            let dropped = settings.c_cflag & libc::HUPCL != 0;
+            if is_read && dropped != drops {
+                settings.c_cflag ^= libc::HUPCL;
+                libc::tcsetattr(self.0, libc::TCSANOW, &settings);
+            }
+            dropped
+        }
+    }
+
+    /// The bytes that the driver has yet to hand to the hardware.
+    pub fn queued(&self) -> usize {
+        // SAFETY: the request writes one int.
+        unsafe { self.ioctl::<c_int>(libc::TIOCOUTQ, 0) }.map_or(0, |count| count as usize)
+    }
+
+    pub fn drain(&mut self) {
+        // SAFETY: the descriptor is open.
+        unsafe { libc::tcdrain(self.0) };
+    }
 }
 
 pub fn read(port: &mut Port, buf: &mut [u8]) -> io::Result<usize> {
@@ -59,119 +128,27 @@ fn checked(result: isize) -> io::Result<usize> {
 }
 
 #[cfg(target_os = "linux")]
-mod system {
-    use core::ffi::c_int;
-    use std::os::fd::AsRawFd;
-    use std::{format, io};
-
-    use super::{Port, checked};
-
-    // From <linux/serial.h> and <linux/tty_flags.h>.
-    const RS485_ENABLED: u32 = 1;
-    const RS485_RTS_ON_SEND: u32 = 2;
-    const RS485_RTS_AFTER_SEND: u32 = 4;
-    const ASYNC_LOW_LATENCY: c_int = 1 << 13;
-    const TRANSMITTER_EMPTY: c_int = 1;
-
-    #[repr(C)]
-    #[derive(Default)]
-    struct SerialRs485 {
-        flags: u32,
-        rest: [u32; 7],
-    }
-
-    /// `struct serial_struct`, with more room behind `flags` than any processor's needs.
-    #[repr(C)]
-    #[derive(Default)]
-    struct SerialInfo {
-        before: [c_int; 4],
-        flags: c_int,
-        rest: [u64; 16],
-    }
-
-    /// # Safety
-    /// `T` must have the layout that `request` reads or writes.
-    unsafe fn ioctl<T>(port: &Port, request: libc::Ioctl, argument: &mut T) -> io::Result<()> {
-        // SAFETY: the descriptor is open, and the caller vouches for the argument.
-        let result =
-            unsafe { libc::ioctl(port.as_raw_fd(), request, core::ptr::from_mut(argument)) };
-        checked(result as isize).map(drop)
-    }
-
-    pub fn enable_rs485(port: &Port, invert_rts: bool) -> io::Result<()> {
-        let refused = |why: &dyn core::fmt::Display| {
-            io::Error::new(
-                io::ErrorKind::Unsupported,
-                format!("the port has no RS-485 mode ({why})"),
-            )
-        };
-        let mut mode = SerialRs485::default();
-        // SAFETY: both requests take a `struct serial_rs485`.
-        unsafe { ioctl(port, libc::TIOCGRS485, &mut mode) }.map_err(|error| refused(&error))?;
-        let wanted = rs485_flags(mode.flags, invert_rts);
-        mode.flags = wanted;
-        // SAFETY: as above.
-        unsafe { ioctl(port, libc::TIOCSRS485, &mut mode) }.map_err(|error| refused(&error))?;
-        // The driver writes back what it really applied.
-        let essential = RS485_ENABLED | RS485_RTS_AFTER_SEND;
-        if mode.flags & essential != wanted & essential {
-            return Err(refused(&"the driver changed the settings"));
-        }
-        Ok(())
-    }
-
-    /// Keeps what the board configured: termination, and the polarity if the mode is on already.
-    fn rs485_flags(present: u32, invert_rts: bool) -> u32 {
-        if present & RS485_ENABLED != 0 && !invert_rts {
-            return present;
-        }
-        let polarity = if invert_rts { RS485_RTS_AFTER_SEND } else { RS485_RTS_ON_SEND };
-        present & !(RS485_RTS_ON_SEND | RS485_RTS_AFTER_SEND) | RS485_ENABLED | polarity
-    }
-
-    /// Whether the last stop bit has left the UART, if the driver can tell.
-    pub fn transmitter_is_empty(port: &Port) -> Option<bool> {
-        let mut status: c_int = 0;
-        // SAFETY: the request writes one int.
-        unsafe { ioctl(port, libc::TIOCSERGETLSR, &mut status) }.ok()?;
-        Some(status & TRANSMITTER_EMPTY != 0)
-    }
-
-    /// FTDI adapters otherwise hold each reply back for 16 ms. A refusal costs only speed.
-    pub fn ask_for_low_latency(port: &Port) {
-        let mut info = SerialInfo::default();
-        // SAFETY: both requests take a `struct serial_struct`.
-        unsafe {
-            if ioctl(port, libc::TIOCGSERIAL, &mut info).is_ok() {
-                info.flags |= ASYNC_LOW_LATENCY;
-                let _ = ioctl(port, libc::TIOCSSERIAL, &mut info);
-            }
-        }
-    }
-
-    #[test]
-    fn rs485_mode_keeps_the_boards_settings() {
-        const TERMINATED: u32 = 0x20;
-        assert_eq!(rs485_flags(0, false), 0x03);
-        assert_eq!(rs485_flags(TERMINATED | 0x04, false), TERMINATED | 0x03);
-        assert_eq!(rs485_flags(0x05, false), 0x05);
-        assert_eq!(rs485_flags(TERMINATED | 0x03, true), TERMINATED | 0x05);
-    }
-}
+#[path = "linux.rs"]
+mod system;
 
 #[cfg(not(target_os = "linux"))]
 mod system {
     use std::io;
 
-    use super::Port;
+    pub type Request = core::ffi::c_ulong;
+    pub type Rs485 = core::convert::Infallible;
 
-    pub fn enable_rs485(_port: &Port, _invert_rts: bool) -> io::Result<()> {
-        Err(io::Error::new(io::ErrorKind::Unsupported, "only Linux has a kernel RS-485 mode"))
+    impl super::Uart {
+        pub fn enable_rs485(&mut self, _invert_rts: bool) -> io::Result<Option<Rs485>> {
+            Err(io::Error::new(io::ErrorKind::Unsupported, "only Linux has a kernel RS-485 mode"))
+        }
+
+        pub fn restore_rs485(&mut self, _board: Rs485) {}
+
+        pub fn is_empty(&self) -> Option<bool> {
+            None
+        }
+
+        pub fn ask_for_low_latency(&self) {}
     }
-
-    pub fn transmitter_is_empty(_port: &Port) -> Option<bool> {
-        None
-    }
-
-    pub fn ask_for_low_latency(_port: &Port) {}
 }

@@ -53,7 +53,7 @@ impl Args {
             self.key_file.iter().map(|path| keyfile::read(path)).collect::<Result<_>>()?;
         let config = self.config();
         system::catch_signals()?;
-        let port = &mut self.port.open(config.baud_rates[0])?;
+        let port = &mut self.port.open_at_any(&config.baud_rates)?;
         let mut discovery =
             Discovery::new(config).or(Err(Failure::new(Exit::Usage, "nothing to search")))?;
         let mut found = self.search(port, &mut discovery)?;
@@ -98,7 +98,10 @@ impl Args {
             port.check_alive()?;
             match step.unwrap_or(Step::Done) {
                 Step::SetBaud(baud) => {
-                    port.set_baud(baud)?;
+                    if port.set_baud(baud).is_err() {
+                        bar.suspend(|| output::warn(format_args!("the port lacks {baud} baud")));
+                        discovery.skip_speed();
+                    }
                     bar.set_prefix(baud.to_string());
                 }
                 Step::Transmit => {
