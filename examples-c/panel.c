@@ -13,14 +13,19 @@
 #include "keyfile.h"
 
 static const char usage[] =
-    "usage: panel [-b BAUD] [-a FACILITY:NUMBER]... [-e] PORT ADDRESS:KEYFILE...\n"
+    "usage: panel [-b BAUD] [-a FACILITY:NUMBER]... [-e] [-f FILE] [-s BAUD] PORT ADDRESS:KEYFILE...\n"
     "  -a  allow this card\n"
-    "  -e  enrol readers that are in install mode, making each key file that is missing\n";
+    "  -e  enrol readers that are in install mode, making each key file that is missing\n"
+    "  -f  send this file to each reader\n"
+    "  -s  then move each reader to this speed\n";
 
 static osdp_t *panel;
 static int addresses[127];
 static const char *allowed[64];
 static size_t allowed_count;
+static FILE *file;
+static uint32_t new_baud_rate;
+static bool is_set_up[127];
 static volatile sig_atomic_t stopping;
 
 // The library borrows a command until its completion, which frees it.
@@ -34,11 +39,54 @@ static void submit(int pd, struct osdp_cmd command)
         free(lent);
 }
 
+static void change_speed(int pd)
+{
+    if (new_baud_rate != 0)
+        submit(pd, (struct osdp_cmd){
+            .id = OSDP_CMD_COMSET,
+            .comset = { .address = (uint8_t)addresses[pd], .baud_rate = new_baud_rate },
+        });
+}
+
+static int open_file(void *arg, int id, uint32_t *size)
+{
+    (void)arg, (void)id;
+    long end = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
+    *size = (uint32_t)end;
+    return end > 0 && end <= INT32_MAX ? 0 : -1;
+}
+
+static int read_file(void *arg, void *bytes, uint32_t size, uint32_t offset)
+{
+    (void)arg;
+    return (int)pread(fileno(file), bytes, size, offset);
+}
+
+static int close_file(void *arg) { return (void)arg, 0; }
+
+static void set_up(int pd)
+{
+    static const struct osdp_file_ops source = { .open = open_file, .read = read_file, .close = close_file };
+    is_set_up[pd] = true;
+    if (file == NULL)
+        change_speed(pd);
+    else if (osdp_file_register_ops(panel, pd, &source) == 0)
+        submit(pd, (struct osdp_cmd){ .id = OSDP_CMD_FILE_TX, .file_tx.id = 1 });
+}
+
 static void on_completion(void *arg, int pd, struct osdp_cmd *command, enum osdp_completion_status status)
 {
     (void)arg;
-    if (status == OSDP_COMPLETION_FAILED)
-        printf("door %d: the %s command failed\n", addresses[pd], command->id == OSDP_CMD_LED ? "LED" : "output");
+    static const char *const names[] = { [OSDP_CMD_OUTPUT] = "output", [OSDP_CMD_LED] = "LED",
+                                         [OSDP_CMD_COMSET] = "speed", [OSDP_CMD_FILE_TX] = "file" };
+    if (status == OSDP_COMPLETION_FAILED) {
+        printf("door %d: the %s command failed\n", addresses[pd], names[command->id]);
+    } else if (status == OSDP_COMPLETION_OK && command->id == OSDP_CMD_FILE_TX) {
+        printf("door %d: file sent\n", addresses[pd]);
+        change_speed(pd);
+    } else if (status == OSDP_COMPLETION_OK && command->id == OSDP_CMD_COMSET) {
+        printf("door %d: speed changed\n", addresses[pd]);
+    }
     free(command);
 }
 
@@ -87,6 +135,8 @@ static int on_event(void *arg, int pd, struct osdp_event *event)
         struct osdp_ext_link link = { .size = sizeof link };
         osdp_ext_get_link(panel, pd, &link);
         printf("door %d: %s%s\n", addresses[pd], link.online ? "online" : "offline", link.secure ? ", secure" : "");
+        if (link.online && !is_set_up[pd])
+            set_up(pd);
     }
     return 0;
 }
@@ -142,15 +192,19 @@ int main(int argc, char **argv)
 {
     uint32_t baud_rate = 9600;
     bool enrol = false;
-    for (int option; (option = getopt(argc, argv, "a:b:e")) != -1;) {
+    for (int option; (option = getopt(argc, argv, "a:b:ef:s:")) != -1;) {
         if (option == 'a' && allowed_count < sizeof allowed / sizeof *allowed)
             allowed[allowed_count++] = optarg;
         else if (option == 'b')
             baud_rate = (uint32_t)strtoul(optarg, NULL, 10);
         else if (option == 'e')
             enrol = true;
-        else
+        else if (option == 's')
+            new_baud_rate = (uint32_t)strtoul(optarg, NULL, 10);
+        else if (option != 'f')
             return fputs(usage, stderr), 2;
+        else if ((file = fopen(optarg, "rb")) == NULL)
+            return perror(optarg), 1;
     }
     if (argc - optind < 2)
         return fputs(usage, stderr), 2;
