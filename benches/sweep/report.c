@@ -29,12 +29,16 @@ void print_trials(enum arrangement arrangement, const struct trial *trials, int 
 
 static void print_measures(const char *title, unsigned measures)
 {
+    if (measures)
+        printf("%10s", "");
     for (enum measure measure = 0; measure < MEASURES; measure++) {
         if (measures >> measure & 1) {
             printf("%s%s", title, MEASURE_NAMES[measure]);
             title = ", ";
         }
     }
+    if (measures)
+        printf("\n");
 }
 
 static void print_site(const struct comparison *site)
@@ -44,12 +48,12 @@ static void print_site(const struct comparison *site)
     for (enum arrangement each = PANEL; each < ARRANGEMENTS; each++) {
         struct verdict verdict = final_verdict(site, each);
         print_trials(each, site->trials[each], site->trial_count[each]);
-        print_measures("          FALLS SHORT: ", verdict.falls_short);
-        if (verdict.falls_short)
-            printf(" (see trial %d)\n", verdict.worst_trial + 1);
-        print_measures("          worse, within chance: ", verdict.worse & ~verdict.falls_short);
-        if (verdict.worse & ~verdict.falls_short)
-            printf("\n");
+        char title[48];
+        snprintf(title, sizeof title, "FALLS SHORT, most in trial %d: ", verdict.worst_trial + 1);
+        print_measures(title, verdict.falls_short);
+        print_measures("worse, but libosdp's readers take over 200 ms here: ", verdict.excused);
+        print_measures("worse, within chance: ",
+                       verdict.worse & ~verdict.falls_short & ~verdict.excused);
     }
 }
 
@@ -81,10 +85,10 @@ static double median_ratio(const struct comparison *sites, int count, enum arran
 static void print_summary(const struct comparison *sites, int count)
 {
     printf("\n| doorbus as | Sites with 99%% of doors opened | Median p99 against libosdp | "
-           "Worse in the first trial | Worse in all together | Beyond chance |\n"
-           "|---|---|---|---|---|---|\n");
+           "Worse in the first trial | Worse in all together | Late readers | Falls short |\n"
+           "|---|---|---|---|---|---|---|\n");
     for (enum arrangement each = NEITHER; each < ARRANGEMENTS; each++) {
-        int delivered = 0, worse_at_first = 0, worse = 0, falls_short = 0;
+        int delivered = 0, worse_at_first = 0, worse = 0, excused = 0, falls_short = 0;
         for (const struct comparison *site = sites; site < sites + count; site++) {
             delivered += delivers(site, each);
             if (each == NEITHER)
@@ -92,13 +96,14 @@ static void print_summary(const struct comparison *sites, int count)
             struct verdict verdict = final_verdict(site, each);
             worse_at_first += judge(site, each, 1).worse != 0;
             worse += verdict.worse != 0;
+            excused += verdict.excused != 0;
             falls_short += verdict.falls_short != 0;
         }
         if (each == NEITHER)
-            printf("| neither | %d of %d | 1 | | | |\n", delivered, count);
+            printf("| neither | %d of %d | 1 | | | | |\n", delivered, count);
         else
-            printf("| %s | %d | %.2f | %d | %d | %d |\n", ARRANGEMENT_NAMES[each], delivered,
-                   median_ratio(sites, count, each), worse_at_first, worse, falls_short);
+            printf("| %s | %d | %.2f | %d | %d | %d | %d |\n", ARRANGEMENT_NAMES[each], delivered,
+                   median_ratio(sites, count, each), worse_at_first, worse, excused, falls_short);
     }
 }
 

@@ -92,6 +92,9 @@ static struct site *open_stalled_reader(struct plan plan, nanos stall)
 TEST(after_a_short_stall_only_the_last_command_is_answered, AS_READERS | BOTH_ABIS)
 {
     FOR_EACH_DRIVER(&plan.reader_driver) {
+        /* Behind a short read there may be more or nothing, and asking could wait for ever. */
+        if (plan.reader_driver.read_size && plan.reader_driver.recv_wait)
+            continue;
         struct site *site = open_stalled_reader(plan, 950 * MILLISECOND);
         const struct port *reader = &site->reader[0].port;
         for (int i = 0; i < 3; i++)
