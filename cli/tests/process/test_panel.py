@@ -41,7 +41,7 @@ def test_a_speed_that_the_port_lacks_is_skipped_or_refused(tool, reader, monkeyp
     scan = tool.run("scan", tool.port, "--address=42", "--first", "--baud=230400", "--baud=19200")
     assert [pick(found, "address", "baud") for found in scan.objects()] == [(ADDRESS, 19200)]
     assert "the port lacks 230400 baud" in scan.err
-    watch = tool.run("watch", *tool.keyed_reader, "--baud=230400", code=3)
+    watch = tool.run("watch", tool.port, "--insecure", "--baud=230400", code=3)
     assert "cannot run at 230400 baud" in watch.err
 
 
