@@ -5,10 +5,10 @@ ABI3_SO := $(STAGE3)/lib/libosdp.so.3
 ABI3_LINK := -I$(STAGE3)/include/libosdp -L$(STAGE3)/lib -Wl,-rpath,$(CURDIR)/$(STAGE3)/lib -losdp
 # The first set passes on libosdp 3.2.9 too.
 ABI3_ALIKE := tests/abi3/rig.c $(wildcard tests/abi3/alike/*.c)
-ABI3_ALL := $(ABI3_ALIKE) $(wildcard tests/abi3/own/*.c)
+ABI3_ALL := $(ABI3_ALIKE) $(wildcard tests/abi3/own/*.c) tests/c/host/threads_ending.c
 
 # $(call abi3_program,NAME,SOURCES AND FLAGS)
-abi3_program = mkdir -p $(ABI3_OUT) && $(CC) $(C_TEST_FLAGS) -O0 -Itests/abi3 -o $(ABI3_OUT)/$(1) $(C_HARNESS) $(2)
+abi3_program = mkdir -p $(ABI3_OUT) && $(CC) $(C_TEST_FLAGS) -O0 -pthread -Itests/abi3 -o $(ABI3_OUT)/$(1) $(C_HARNESS) $(2)
 
 ABI3_TESTS := $(addprefix test-abi3-,api swap binding consumer ccid)
 .PHONY: test-abi3 test-abi3-valgrind $(ABI3_TESTS)

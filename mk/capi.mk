@@ -10,7 +10,7 @@ C_CALLS := $(wildcard tests/c/calls/*.c)
 # the line "N passed, N failed", and runs only the tests whose names contain its argument.
 C_PORTABLE_TESTS := $(C_HARNESS) $(wildcard tests/c/v4/*.c tests/c/ext/*.c) $(C_CALLS)
 
-# Each file in tests/c/host is a program of its own, for this machine.
+# Each file in tests/c/host is a program of its own, for this machine; threads_ending.c joins threads.c.
 C_RIG := $(C_HARNESS) $(wildcard tests/c/v4/rig*.c) tests/c/ext/ext_rig.c
 C_TEST_HEADERS := $(wildcard tests/c/*/*.h include/*.h include/*.hpp)
 C_SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
@@ -40,6 +40,8 @@ $(C_OUT)/$(1)/classes: $(call c_objects,$(1),$(C_HARNESS) tests/c/host/classes.c
 $(addprefix $(C_OUT)/$(1)/,threads output memory): $(C_OUT)/$(1)/%: $(C_OUT)/$(1)/host/%.c.o \
 		$(call c_objects,$(1),$(C_RIG)) | lib
 	$(CC) $(2) -rdynamic -o $$@ $$^ $(call c_link,$(STAGE))
+
+$(C_OUT)/$(1)/threads: $(C_OUT)/$(1)/host/threads_ending.c.o
 endef
 $(eval $(call c_test_rules,plain,))
 $(eval $(call c_test_rules,asan,$(C_SANITIZERS)))

@@ -185,7 +185,8 @@ TEST(a_link_counts_what_is_wrong_with_its_line)
     ext_connect(NULL);
     uint8_t bytes[FRAME_ROOM];
     struct frame stray = {.has_crc = true, .address = ADDRESS, .code = POLL};
-    RUN_UNTIL(!cp.port.input_len);
+    /* Behind a reply, since a CP reads only while one is due. */
+    RUN_UNTIL(cp.port.input_len);
     port_inject(&cp.port, "\1\2\3", 3);
     port_inject(&cp.port, bytes, frame_build(&stray, bytes));
     stray.is_reply = true;

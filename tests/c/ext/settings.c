@@ -112,21 +112,36 @@ TEST(the_probe_interval_paces_a_silent_reader)
     SET(cp.ctx, probe_interval_ms = 1000000);
     RUN_FOR(3000);
     SET(cp.ctx, probe_interval_ms = 100);
-    CHECK(sends_within(1000) >= 3);
+    /* Each has the full wait of 350 ms. */
+    CHECK_BETWEEN(sends_within(3000), 7, 9);
 }
 
-TEST(the_reply_timeout_is_learned_unless_it_is_fixed)
+TEST(a_reply_gets_the_timeout_and_what_a_driver_may_hold_back)
 {
     ext_connect(KEY);
     SET(cp.ctx, reply_timeout_ms = 600);
+    RUN_UNTIL(cp.port.input_len);
     pd.port.is_cut = true;
-    CHECK(sends_within(300) >= 2);
-    ext_connect(KEY);
-    SET(cp.ctx, reply_timeout_ms = 600);
-    SET(cp.ctx, options = OSDP_EXT_OPTION_FIXED_TIMEOUT);
-    pd.port.is_cut = true;
-    CHECK_EQ(sends_within(550), 1);
-    CHECK_EQ(sends_within(150), 1);
+    int sends = cp.port.sends;
+    RUN_UNTIL(cp.port.sends == sends + 1);
+    CHECK_TAKES(750, 760, RUN_UNTIL(cp.port.sends == sends + 2));
+}
+
+TEST(a_silent_neighbour_is_probed_briefly_unless_the_timeout_is_fixed)
+{
+    for (int is_fixed = 0; is_fixed < 2; is_fixed++) {
+        test_case("fixed: %d", is_fixed);
+        ext_connect(KEY);
+        struct osdp_ext_settings settings = settings_allowing(0);
+        settings.options = is_fixed ? OSDP_EXT_OPTION_FIXED_TIMEOUT : 0;
+        struct osdp_ext_device silent = device_for(1, KEY, &settings);
+        OK(osdp_ext_add_reader(cp.ctx, &silent, NULL));
+        RUN_FOR(5000);
+        RUN_UNTIL(line.last_address == ADDRESS);
+        RUN_UNTIL(line.last_address == ADDRESS + 1);
+        int sends = cp.port.sends;
+        CHECK_TAKES(is_fixed ? 350 : 20, is_fixed ? 360 : 30, RUN_UNTIL(cp.port.sends > sends));
+    }
 }
 
 TEST(offline_after_ends_a_silent_link_in_both_roles)
@@ -211,7 +226,7 @@ TEST(renewal_can_be_switched_on_and_off_while_a_session_runs)
     CHECK_EQ(link_of(cp.ctx).sessions, 1 + 2);
 }
 
-TEST(frame_silence_is_how_long_a_frame_may_pause)
+TEST(frame_silence_raises_how_long_a_frame_may_pause)
 {
     uint8_t bytes[FRAME_ROOM];
     struct frame id = {.has_crc = true, .address = ADDRESS, .code = ID};
@@ -219,11 +234,11 @@ TEST(frame_silence_is_how_long_a_frame_may_pause)
     ext_start_reader(KEY, NULL);
     for (int is_raised = 0; is_raised < 2; is_raised++) {
         port_inject(&pd.port, bytes, 4);
-        RUN_FOR(80);
+        RUN_FOR(200);
         port_inject(&pd.port, bytes + 4, len - 4);
         RUN_FOR(80);
         CHECK_EQ(pd.port.sends, is_raised);
-        SET(pd.ctx, frame_silence_ms = 100);
+        SET(pd.ctx, frame_silence_ms = 250);
     }
 }
 

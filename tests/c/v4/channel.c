@@ -17,6 +17,39 @@ TEST(frames_may_be_split_anywhere_and_a_negative_read_means_nothing_now)
     check_traffic();
 }
 
+static int calls_since_fault, faults;
+
+static void count_calls(struct port *port, const char *function)
+{
+    calls_since_fault += calls_since_fault > 0;
+    bool fails = strcmp(function, "recv") == 0 ? !port->input_len
+                                               : strcmp(function, "send") == 0 && port->failed_sends;
+    if (fails && !calls_since_fault++)
+        faults++;
+}
+
+/* A binding's -1 stands for an exception, which a further call would lose. */
+TEST(a_refresh_leaves_a_channel_alone_once_it_has_failed)
+{
+    connect_pair(ENFORCE, KEY);
+    cp.port.on_call = pd.port.on_call = count_calls;
+    cp.port.when_empty = pd.port.when_empty = -1;
+    for (int is_cp = 0; is_cp < 2; is_cp++) {
+        test_case("%s", is_cp ? "CP" : "PD");
+        cp.port.failed_sends = pd.port.failed_sends = 2;
+        int own_faults = 0, most_calls = 0;
+        for (int ms = 0; ms < 3000; ms++, advance_us(1000)) {
+            (is_cp ? osdp_pd_refresh : osdp_cp_refresh)(is_cp ? pd.ctx : cp.ctx);
+            calls_since_fault = faults = 0;
+            (is_cp ? osdp_cp_refresh : osdp_pd_refresh)(is_cp ? cp.ctx : pd.ctx);
+            own_faults += faults;
+            most_calls = calls_since_fault > most_calls ? calls_since_fault : most_calls;
+        }
+        CHECK(own_faults > 100);
+        CHECK_EQ(most_calls, 1);
+    }
+}
+
 static int whole_frames;
 
 static int count_marked_frame(struct frame *frame, uint8_t *bytes, int len)
