@@ -3,6 +3,7 @@
 from hashlib import sha256
 
 import osdp
+import pytest
 from osdp import CompletionStatus, commands
 
 import messages
@@ -22,6 +23,25 @@ def test_constants_equal_those_of_the_real_header():
 
     assert len(constants("libosdp")) > 100
     assert constants("doorbus") == constants("libosdp")
+
+
+@pytest.mark.parametrize("role", ["panel", "reader"])
+@pytest.mark.parametrize("method", ["read", "write"])
+def test_an_exception_from_the_channel_comes_out_of_refresh(wire, role, method):
+    panel = Panel("doorbus", wire)
+    Reader("doorbus", wire)
+    panel.wait_online()
+    port, calls = getattr(wire, f"{role}_port"), []
+
+    def fail_once(_):
+        delattr(port, method)
+        calls.append(method)
+        raise OSError("unplugged")
+
+    setattr(port, method, fail_once)
+    with pytest.raises(OSError, match="unplugged"):
+        wire.run_until(lambda: calls)
+    assert panel.run(messages.OUTPUT) == CompletionStatus.Ok
 
 
 def test_panel_and_reader_run_on_the_bindings_own_threads(wire):

@@ -136,7 +136,8 @@ TEST(a_silent_neighbour_is_probed_briefly_unless_the_timeout_is_fixed)
         settings.options = is_fixed ? OSDP_EXT_OPTION_FIXED_TIMEOUT : 0;
         struct osdp_ext_device silent = device_for(1, KEY, &settings);
         OK(osdp_ext_add_reader(cp.ctx, &silent, NULL));
-        RUN_FOR(5000);
+        /* One that was never heard has the full wait for its first 8 s. */
+        RUN_FOR(12000);
         RUN_UNTIL(line.last_address == ADDRESS);
         RUN_UNTIL(line.last_address == ADDRESS + 1);
         int sends = cp.port.sends;

@@ -67,6 +67,39 @@ static struct osdp_ext_channel_info info_of(const struct osdp_channel *channel)
     return info;
 }
 
+static osdp_write_fn_t ready_send;
+static int sends, flushes;
+
+static int counted_send(void *data, uint8_t *bytes, int length)
+{
+    sends++;
+    return ready_send(data, bytes, length);
+}
+
+static void counted_flush(void *data)
+{
+    (void)data;
+    flushes++;
+}
+
+static void replaced_functions_are_called_and_a_closed_channel_is_harmless(void)
+{
+    struct osdp_channel server, client;
+    CHECK(osdp_ext_open_tcp_server("127.0.0.1", 0, &server) == OSDP_EXT_OK);
+    CHECK(osdp_ext_open_tcp_client("127.0.0.1", info_of(&server).tcp_port, &client) == OSDP_EXT_OK);
+    ready_send = client.send;
+    client.send = counted_send;
+    client.flush = counted_flush;
+    start(&client, &server);
+    run((struct osdp_cmd){ .id = OSDP_CMD_OUTPUT, .output = { .control_code = 2 } });
+    CHECK(sends > 0 && flushes > 0 && info_of(&client).connection == 1);
+    server.close(server.data);
+    refresh();
+    stop();
+    uint8_t byte = 0;
+    CHECK(client.recv(client.data, &byte, 1) == -1 && ready_send(client.data, &byte, 1) == -1);
+}
+
 static void tcp_link_survives_being_displaced(void)
 {
     struct osdp_channel server, client, intruder;
@@ -156,6 +189,7 @@ int main(int argc, char **argv)
     osdp_logger_init("test", OSDP_LOG_ERROR, remember);
     bad_arguments_are_named();
     tcp_link_survives_being_displaced();
+    replaced_functions_are_called_and_a_closed_channel_is_harmless();
     if (argc > 1 && strcmp(argv[1], "--no-serial") == 0)
         return 0;
     serial_port_follows_comset(true);
