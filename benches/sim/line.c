@@ -13,7 +13,7 @@ nanos line_time(uint32_t baud, long bytes)
 
 bool frame_header(const uint8_t *bytes, int count, struct frame_header *header)
 {
-    if (count > 0 && bytes[0] == 0xFF)
+    while (count > 0 && bytes[0] == 0xFF)
         bytes++, count--;
     if (count < 7 || bytes[0] != 0x53)
         return false;

@@ -65,7 +65,7 @@ struct frame_header {
     uint8_t sequence, code;
 };
 
-/* False unless the bytes begin as a frame does, with or without a mark byte. */
+/* False unless the bytes begin as a frame does, behind any mark bytes. */
 bool frame_header(const uint8_t *bytes, int count, struct frame_header *header);
 
 #endif

@@ -61,3 +61,19 @@ TEST(our_reader_may_pause_for_a_card, AS_READERS | AS_BOTH | BOTH_ABIS)
 {
     check_pause_for_each_card(plan);
 }
+
+/*
+ * A libosdp 4.0.0 reader takes the last byte of 53 81 08 00 07 40 5B 53, its neighbour's ACK, for a
+ * start of message. With FF 53 00 behind it that is a valid header, which swallows the command.
+ */
+TEST(a_reply_that_ends_in_53_does_not_cost_libosdp_at_address_0_a_command, AS_PANEL | ABI_4)
+{
+    plan.readers = 2;
+    plan.plaintext = true;
+    plan.shielded = false;
+    struct site *site = open_online(plan);
+    check_cards_open_doors(site, 20, SECOND);
+    CHECK_BETWEEN(site->panel.port.counts.frames_sent - site->reader[0].port.counts.frames_sent -
+                      site->reader[1].port.counts.frames_sent, -1, 1);
+    site_close(site);
+}
