@@ -38,6 +38,7 @@ def test_an_exception_from_the_channel_comes_out_of_refresh(wire, role, method):
         calls.append(method)
         raise OSError("unplugged")
 
+    port.flush = lambda: None  # It would read too.
     setattr(port, method, fail_once)
     with pytest.raises(OSError, match="unplugged"):
         wire.run_until(lambda: calls)
