@@ -52,7 +52,8 @@ struct line {
 void line_open(struct line *line, uint32_t baud, struct line_habits habits, uint64_t seed);
 
 /* Sends a frame at `start`, which is now or later, and gives its end; NEVER if there is no room. */
-nanos line_send(struct line *line, const char *sender, nanos start, const uint8_t *bytes, int count);
+nanos line_send(struct line *line, const char *sender, nanos start, const uint8_t *bytes,
+                int count);
 
 /* To be called when `next_event` has come. */
 void line_advance(struct line *line);

@@ -60,7 +60,8 @@ static void hold(struct port *port, const struct line_byte *byte)
         .ends_frame = byte->ends_frame && byte->sender != port->name,
     };
     nanos arrival = byte->arrival;
-    if ((int)(port->received - port->handed_over) >= (habits->usb_latency ? USB_PACKET : habits->fifo))
+    int held = port->received - port->handed_over;
+    if (held >= (habits->usb_latency ? USB_PACKET : habits->fifo))
         hand_over(port, arrival);
     else if (habits->usb_latency)
         port->hand_over_at = arrival + habits->usb_latency - arrival % habits->usb_latency;

@@ -54,7 +54,7 @@ nanos port_next_input(struct port *port);
 /* Never waits. */
 int port_read(struct port *port, uint8_t *buffer, int room);
 void port_flush(struct port *port);
-/* Sends at `start`, or behind what is still being sent. Gives `count`, or -1 if there is no room. */
+/* Sends at `start`, or behind what is still being sent. Gives `count`, or -1 with no room. */
 int port_write(struct port *port, nanos start, const uint8_t *bytes, int count);
 
 #endif

@@ -43,7 +43,8 @@ static struct driver_habits draw_driver(bool is_panel)
     driver.no_flush = percent(40);
     driver.echo = percent(4);
     if (is_panel)
-        driver.tick = ONE_OF(1, 1, 1, 1, 2, 2, 5, 5, 10, 10, 20, 20, 50, 50, 100, 250) * MILLISECOND;
+        driver.tick =
+            ONE_OF(1, 1, 1, 1, 2, 2, 5, 5, 10, 10, 20, 20, 50, 50, 100, 250) * MILLISECOND;
     else
         driver.tick = ONE_OF(1, 1, 1, 1, 1, 2, 2, 2, 5, 5, 10, 20, 50) * MILLISECOND;
     if (percent(15)) {
@@ -93,7 +94,8 @@ static bool readers_are_lawful(const struct plan *plan)
     const struct driver_habits *driver = &plan->reader_driver;
     const struct reader_habits *reader = &plan->reader_habits;
     /* Among neighbours, a reader that reads slower than the line runs falls ever further behind. */
-    if (driver->read_size && plan->readers > 1 && line_time(plan->baud, driver->read_size) < driver->tick)
+    if (driver->read_size && plan->readers > 1 &&
+        line_time(plan->baud, driver->read_size) < driver->tick)
         return false;
     /* A tick more for each of the reply, a stall and a card's pause to end on. */
     nanos latest = driver_delay(driver, plan->baud, COMMAND_BYTES) + driver->pause + reader->think +

@@ -93,12 +93,13 @@ struct verdict judge(const struct comparison *site, enum arrangement arrangement
             excess += measure == LATE ? our_count - CARDS / 100 : differences[i];
             worst = differences[i] > differences[worst] ? i : worst;
         }
-        /* Where libosdp's count never varies, as where it loses nothing, chance explains nothing. */
+        /* Where libosdp's count never varies, as when it is 0, chance explains nothing. */
         double scatter = fmin(2 * variance(their_counts, count), variance(differences, count));
         verdict.worse |= (excess > 0) << measure;
         if (excess <= CHANCE * sqrt(scatter * count))
             continue;
-        if (measure == COLLISIONS && arrangement == PANEL && libosdp_readers_are_late(theirs, count)) {
+        if (measure == COLLISIONS && arrangement == PANEL &&
+            libosdp_readers_are_late(theirs, count)) {
             verdict.excused |= 1 << measure;
         } else {
             verdict.falls_short |= 1 << measure;
