@@ -130,9 +130,13 @@ fn next_due<P: Payload>(
     cursor: &mut usize,
     is_due: impl Fn(&Link<P>) -> bool,
 ) -> Option<(usize, usize)> {
-    let ring = (*cursor..links.len()).chain(0..*cursor);
-    let (index, steps) =
-        ring.zip(1..).find(|(index, _)| links[*index].as_deref().is_some_and(&is_due))?;
-    *cursor = index + 1;
-    Some((index, steps))
+    let mut index = *cursor;
+    for steps in 1..=links.len() {
+        index = if index < links.len() { index + 1 } else { 1 };
+        if links[index - 1].as_deref().is_some_and(&is_due) {
+            *cursor = index;
+            return Some((index - 1, steps));
+        }
+    }
+    None
 }

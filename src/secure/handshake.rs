@@ -3,7 +3,7 @@
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use super::{Block, Key, Session, join};
+use super::{Block, CpSession, Key, Session, join};
 
 /// Which base key a handshake runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +83,11 @@ impl Handshake {
 
     /// For use once the peer's proof has been checked.
     pub fn session(&self) -> Session {
+        Session::new(&self.enc, &self.mac1, &self.mac2, self.initial_mac())
+    }
+
+    /// The same in less memory.
+    pub fn cp_session(&self) -> CpSession {
         Session::new(&self.enc, &self.mac1, &self.mac2, self.initial_mac())
     }
 }

@@ -8,7 +8,7 @@ mod vault;
 
 pub use handshake::{Handshake, KeyKind};
 pub use key::Key;
-pub use session::{OpenError, Session, largest_data, sealed_len};
+pub use session::{CpSession, OpenError, Session, largest_data, sealed_len};
 pub use vault::{Vault, WipedQueue};
 
 type Block = [u8; BLOCK_LEN];

@@ -3,12 +3,12 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use aes::cipher::{BlockModeDecrypt, BlockModeEncrypt, InnerIvInit};
+use aes::cipher::{BlockModeEncrypt, InnerIvInit};
 use aes::{Aes128, Aes128Enc};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroize;
 
-use super::session_key::SessionKey;
+use super::session_key::{DataCipher, SessionKey};
 use super::{BLOCK_LEN, Block, Key, encrypt, join};
 use crate::wire::codes::scs;
 use crate::wire::frame::{self, MAC_LEN, PLAIN_OVERHEAD, SecurityBlock};
@@ -50,15 +50,21 @@ pub enum OpenError {
 /// Each frame chains from the last MAC of the other direction, so sealing a second command before
 /// any reply starts from the same point, as BUSY requires. One session can follow both directions
 /// of a capture.
-pub struct Session {
-    enc: SessionKey<Aes128>,
+pub struct Session<C = Aes128> {
+    enc: SessionKey<C>,
     mac1: SessionKey<Aes128Enc>,
     mac2: SessionKey<Aes128Enc>,
     /// The last MAC of a command, and of a reply.
     last_mac: [Block; 2],
 }
 
-impl Session {
+/// A CP has one for each PD, and few replies have DATA. So it keeps no round keys for decrypting.
+#[cfg(feature = "std")]
+pub type CpSession = Session<Aes128Enc>;
+#[cfg(not(feature = "std"))]
+pub type CpSession = Session;
+
+impl<C: DataCipher> Session<C> {
     pub(super) fn new(enc: &Key, mac1: &Key, mac2: &Key, initial_mac: Block) -> Self {
         Self {
             enc: SessionKey::new(enc),
@@ -108,8 +114,7 @@ impl Session {
         let (blocks, []) = aes::Block::slice_as_chunks_mut(data) else {
             return Err(OpenError::BadPadding);
         };
-        let iv = self.iv(frame.header).into();
-        self.enc.with(|enc| cbc::Decryptor::inner_iv_init(enc, &iv).decrypt_blocks(blocks));
+        self.enc.with(|enc| enc.decrypt_cbc(&self.iv(frame.header).into(), blocks));
         let end = data.iter().rposition(|byte| *byte != 0);
         let end = end.filter(|end| data[*end] == PAD && data.len() - end <= BLOCK_LEN);
         data.truncate(end.ok_or(OpenError::BadPadding)?);
@@ -154,14 +159,14 @@ fn last_mac_block(rest: &[u8]) -> Block {
     last
 }
 
-impl Drop for Session {
+impl<C> Drop for Session<C> {
     #[inline(never)]
     fn drop(&mut self) {
         self.last_mac.zeroize();
     }
 }
 
-impl fmt::Debug for Session {
+impl<C> fmt::Debug for Session<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Session(..)")
     }

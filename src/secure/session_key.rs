@@ -1,9 +1,28 @@
 //! A session key, kept in the form that suits the platform.
 
-use aes::cipher::KeyInit;
 use aes::cipher::consts::U16;
+use aes::cipher::{BlockCipherEncrypt, BlockModeDecrypt, InnerIvInit, KeyInit};
+use aes::{Aes128, Aes128Dec, Aes128Enc, Block};
 
 use super::Key;
+
+/// S-ENC, with its round keys for decrypting or without.
+pub trait DataCipher: KeyInit<KeySize = U16> + BlockCipherEncrypt<BlockSize = U16> {
+    fn decrypt_cbc(&self, iv: &Block, blocks: &mut [Block]);
+}
+
+impl DataCipher for Aes128 {
+    fn decrypt_cbc(&self, iv: &Block, blocks: &mut [Block]) {
+        cbc::Decryptor::inner_iv_init(self, iv).decrypt_blocks(blocks);
+    }
+}
+
+impl DataCipher for Aes128Enc {
+    #[inline(never)]
+    fn decrypt_cbc(&self, iv: &Block, blocks: &mut [Block]) {
+        cbc::Decryptor::inner_iv_init(&Aes128Dec::from(self), iv).decrypt_blocks(blocks);
+    }
+}
 
 /// Expanded once, for speed.
 #[cfg(feature = "std")]

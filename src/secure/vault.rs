@@ -1,5 +1,6 @@
 //! Memory that is wiped whole before it is freed.
 
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
@@ -8,11 +9,11 @@ use zeroize::Zeroize;
 
 /// Keeps its value in one place, and wipes all of that place when dropped. A key wipes only itself,
 /// but the padding and unused variants around it were copied from a stack that has held keys.
-pub struct Vault<T>(Vec<T>);
+pub struct Vault<T>(Box<[T]>);
 
 impl<T> Vault<T> {
     pub fn new(value: T) -> Self {
-        Self(alloc::vec![value])
+        Self(Box::new([value]))
     }
 
     /// `None` if there is no memory.
@@ -20,7 +21,7 @@ impl<T> Vault<T> {
         let mut place = Vec::new();
         place.try_reserve_exact(1).ok()?;
         place.push(value);
-        Some(Self(place))
+        Some(Self(place.into()))
     }
 }
 
@@ -40,9 +41,13 @@ impl<T> DerefMut for Vault<T> {
 
 impl<T> Drop for Vault<T> {
     fn drop(&mut self) {
-        self.0.clear();
-        self.0.spare_capacity_mut().zeroize();
+        wipe(core::mem::take(&mut self.0).into());
     }
+}
+
+fn wipe<T>(mut place: Vec<T>) {
+    place.clear();
+    place.spare_capacity_mut().zeroize();
 }
 
 /// A queue that is wiped likewise, since its entries have padding too.
@@ -71,6 +76,6 @@ impl<T> DerefMut for WipedQueue<T> {
 impl<T> Drop for WipedQueue<T> {
     fn drop(&mut self) {
         self.0.clear();
-        drop(Vault(core::mem::take(&mut self.0).into()));
+        wipe::<T>(core::mem::take(&mut self.0).into());
     }
 }

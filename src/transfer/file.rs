@@ -6,11 +6,11 @@ use crate::time::{Duration, Instant};
 use crate::wire::records::{FileFragment, FileStatus};
 use crate::wire::{ALWAYS_ACCEPTED, MAX_FRAME};
 
-/// What a reader's status means for the sender.
+/// What a PD's status means for the sender.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileStep {
     Advanced,
-    /// All is sent, and the reader is still working on it.
+    /// All is sent, and the PD is still working on it.
     Finishing,
     Done(TransferOutcome),
 }
@@ -18,22 +18,22 @@ pub enum FileStep {
 #[derive(Clone, Copy, Debug)]
 pub struct FileSender {
     pub progress: Transfer,
-    /// The reader's pause ends then.
+    /// The PD's pause ends then.
     pub not_before: Instant,
     /// The action bits of the last status.
     pub action: u8,
-    /// The reader's limit from a status, which holds for this transfer; 0 if it gave none.
-    stated_frame: usize,
+    /// The PD's limit from a status, which holds for this transfer; 0 if it gave none.
+    stated_frame: u16,
     /// The frame size that the line's noise allows. It doubles on success and halves on a repeat,
     /// since a repeated frame cannot be made smaller.
-    window: usize,
+    window: u16,
     clean_run: u8,
     clean_run_needed: u8,
     finish_by: Instant,
 }
 
 impl FileSender {
-    /// Far more than any reader takes to check and store an image.
+    /// Far more than any PD takes to check and store an image.
     const FINISH_LIMIT: Duration = Duration::from_secs(300);
 
     pub fn new(file_type: u8, size: u32) -> Self {
@@ -42,7 +42,7 @@ impl FileSender {
             not_before: Instant::ZERO,
             action: 0,
             stated_frame: 0,
-            window: 2 * ALWAYS_ACCEPTED,
+            window: 2 * ALWAYS_ACCEPTED as u16,
             clean_run: 0,
             clean_run_needed: 1,
             finish_by: Instant::NEVER,
@@ -51,8 +51,8 @@ impl FileSender {
 
     /// How many file bytes the next fragment should hold; 0 once all are sent.
     pub fn wanted(&self, peer_frame: usize, bus_frame: usize, secure: bool) -> usize {
-        let peer_frame = if self.stated_frame == 0 { peer_frame } else { self.stated_frame };
-        let frame = peer_frame.min(bus_frame).min(self.window).min(MAX_FRAME);
+        let peer_frame = if self.stated_frame == 0 { peer_frame } else { self.stated_frame.into() };
+        let frame = peer_frame.min(bus_frame).min(self.window.into()).min(MAX_FRAME);
         let room = largest_data(frame, secure).saturating_sub(FileFragment::HEADER_LEN).max(1);
         room.min((self.progress.total - self.progress.offset) as usize)
     }
@@ -67,21 +67,21 @@ impl FileSender {
         let before = self.window;
         self.clean_run += 1;
         if was_repeated {
-            self.window = (self.window / 2).max(ALWAYS_ACCEPTED);
+            self.window = (self.window / 2).max(ALWAYS_ACCEPTED as u16);
             (self.clean_run, self.clean_run_needed) = (0, 8);
         } else if self.clean_run >= self.clean_run_needed {
-            self.window = (self.window * 2).min(MAX_FRAME);
+            self.window = (self.window * 2).min(MAX_FRAME as u16);
             self.clean_run = 0;
         }
         self.window < before
     }
 
-    /// Takes the reader's answer to a fragment of `sent` file bytes.
+    /// Takes the PD's answer to a fragment of `sent` file bytes.
     pub fn handle_status(&mut self, now: Instant, sent: usize, status: FileStatus) -> FileStep {
         self.action = status.action;
         self.not_before = now + Duration::from_millis(status.delay_ms.into());
         if status.max_frame > 0 {
-            self.stated_frame = status.max_frame.into();
+            self.stated_frame = status.max_frame;
         }
         if status.status >= 0 {
             self.progress.offset += sent as u32;
@@ -113,7 +113,7 @@ pub struct FileReceiver {
 }
 
 impl FileReceiver {
-    /// For the application to finish, and for the panel to send the next fragment.
+    /// For the application to finish, and for the CP to send the next fragment.
     const PATIENCE: Duration = Duration::from_secs(30);
 
     pub fn new(now: Instant, first: &FileFragment) -> Self {

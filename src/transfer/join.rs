@@ -1,10 +1,10 @@
 //! Puts fragments back together, in our own small buffer or in one that the application lends.
 
-use alloc::vec::Vec;
+use alloc::boxed::Box;
 
 use zeroize::Zeroizing;
 
-use super::Style;
+use super::{LONGEST_MESSAGE, Style};
 use crate::wire::message::Cursor;
 use crate::wire::records::PartHeader;
 
@@ -39,31 +39,32 @@ pub struct Joined {
 struct Partial {
     code: u8,
     style: Style,
-    total: usize,
-    offset: usize,
+    total: u32,
+    offset: u32,
 }
 
 /// After any error the partial message is gone.
 pub struct Joiner {
-    own: Zeroizing<Vec<u8>>,
+    own: Zeroizing<Box<[u8]>>,
     lent: Option<&'static mut [u8]>,
     /// A reply has no fixed part, so the room for one must not let a longer payload in.
-    longest_reply: usize,
+    longest_reply: u16,
     partial: Option<Partial>,
-    whole_len: usize,
+    whole_len: u32,
 }
 
 impl Default for Joiner {
     fn default() -> Self {
-        let own = Zeroizing::new(alloc::vec![0; OWN_BUFFER_LEN]);
-        Self { own, lent: None, longest_reply: OWN_PAYLOAD_LEN, partial: None, whole_len: 0 }
+        let own = Zeroizing::new(alloc::vec![0; OWN_BUFFER_LEN].into());
+        Self { own, lent: None, longest_reply: OWN_PAYLOAD_LEN as u16, partial: None, whole_len: 0 }
     }
 }
 
 impl Joiner {
     /// Replaces the lent buffer, and drops whatever was being joined.
     pub fn lend(&mut self, buffer: Option<&'static mut [u8]>) {
-        self.longest_reply = buffer.as_deref().map_or(0, <[u8]>::len).max(OWN_PAYLOAD_LEN);
+        self.longest_reply =
+            buffer.as_deref().map_or(0, <[u8]>::len).clamp(OWN_PAYLOAD_LEN, LONGEST_MESSAGE) as u16;
         self.lent = buffer.filter(|buffer| buffer.len() > OWN_BUFFER_LEN);
         self.whole_len = 0;
         self.reset();
@@ -80,7 +81,7 @@ impl Joiner {
 
     /// The message last finished.
     pub fn whole(&self) -> &[u8] {
-        &self.lent.as_deref().unwrap_or(&self.own)[..self.whole_len]
+        &self.lent.as_deref().unwrap_or(&self.own)[..self.whole_len as usize]
     }
 
     /// Takes a fragment that has a header. If `may_be_uncounted`, a first fragment with two bytes
@@ -94,26 +95,26 @@ impl Joiner {
         let known = self.partial.take().filter(|partial| partial.code == code);
         let at = &mut Cursor(data);
         let header = PartHeader::parse(at).or(Err(JoinError::Malformed))?;
-        let [total, offset, len] = [header.total, header.offset, header.len].map(usize::from);
+        let [total, offset, len] = [header.total, header.offset, header.len].map(u32::from);
         let bytes = at.rest();
         if len == 0 && offset >= total && bytes.is_empty() {
             return Err(JoinError::Quit);
         }
-        let uncounted = may_be_uncounted && offset == 0 && bytes.len() == len + 2;
-        if !uncounted && bytes.len() != len {
+        let uncounted = may_be_uncounted && offset == 0 && bytes.len() == len as usize + 2;
+        if !uncounted && bytes.len() != len as usize {
             return Err(JoinError::Malformed);
         }
         if offset + len > total {
             return Err(JoinError::OutOfOrder);
         }
-        if !may_be_uncounted && total > self.longest_reply {
+        if !may_be_uncounted && total > self.longest_reply.into() {
             return Err(JoinError::TooLong);
         }
         let known = known.filter(|known| known.total == total && offset <= known.offset);
         match known {
             // A span may come twice.
             Some(known) if offset > 0 || known.style == Style::Bio => {
-                self.store(known, known.style.uncounted_len() + offset, bytes, false)
+                self.store(known, known.style.uncounted_len() + offset as usize, bytes, false)
             }
             _ if offset == 0 => {
                 let style = if uncounted { Style::Uncounted } else { Style::Headed };
@@ -128,11 +129,16 @@ impl Joiner {
         self.reset();
         let ([.., low, high], template) =
             data.split_first_chunk::<6>().ok_or(JoinError::Malformed)?;
-        let total = usize::from(u16::from_le_bytes([*low, *high]));
-        if template.len() > total {
+        let total = u16::from_le_bytes([*low, *high]);
+        if template.len() > total.into() {
             return Err(JoinError::Malformed);
         }
-        self.store(Partial { code, style: Style::Bio, total, offset: 0 }, 0, data, true)
+        self.store(
+            Partial { code, style: Style::Bio, total: total.into(), offset: 0 },
+            0,
+            data,
+            true,
+        )
     }
 
     /// Takes one of 2.1.5's fragments: the first under its own `code`, the others under `None`.
@@ -145,8 +151,8 @@ impl Joiner {
         let known = self.partial.take().filter(|partial| partial.style == Style::Legacy);
         let fresh = code.map(|code| Partial { code, style: Style::Legacy, total: 0, offset: 0 });
         let mut partial = fresh.or(known).ok_or(JoinError::OutOfOrder)?;
-        partial.total = partial.offset + data.len() + usize::from(more);
-        let joined = self.store(partial, partial.offset, data, fresh.is_some())?;
+        partial.total = partial.offset + data.len() as u32 + u32::from(more);
+        let joined = self.store(partial, partial.offset as usize, data, fresh.is_some())?;
         Ok(Joined { total: if more { 0 } else { joined.total }, ..joined })
     }
 
@@ -159,17 +165,18 @@ impl Joiner {
     ) -> Result<Joined, JoinError> {
         let uncounted = partial.style.uncounted_len();
         let buffer = self.lent.as_deref_mut().unwrap_or(&mut self.own);
-        let whole = buffer.get_mut(..uncounted + partial.total).ok_or(JoinError::TooLong)?;
+        let whole =
+            buffer.get_mut(..uncounted + partial.total as usize).ok_or(JoinError::TooLong)?;
         let end = at + bytes.len();
         whole.get_mut(at..end).ok_or(JoinError::OutOfOrder)?.copy_from_slice(bytes);
-        partial.offset = partial.offset.max(end - uncounted);
+        partial.offset = partial.offset.max((end - uncounted) as u32);
         let is_done = partial.offset == partial.total;
         if is_done {
-            self.whole_len = uncounted + partial.total;
+            self.whole_len = whole.len() as u32;
         } else {
             self.partial = Some(partial);
         }
-        let (total, offset) = (partial.total as u32, partial.offset as u32);
-        Ok(Joined { code: partial.code, total, offset, is_first, is_done })
+        let Partial { code, total, offset, .. } = partial;
+        Ok(Joined { code, total, offset, is_first, is_done })
     }
 }

@@ -9,14 +9,14 @@ use crate::wire::records::PartHeader;
 pub struct Splitter {
     style: Style,
     /// Both count as the headers do.
-    total: usize,
-    offset: usize,
+    total: u32,
+    offset: u32,
     started: bool,
 }
 
 impl Splitter {
     pub fn new(style: Style, message: &Message) -> Self {
-        let total = message.len().saturating_sub(style.uncounted_len());
+        let total = message.len().saturating_sub(style.uncounted_len()) as u32;
         Self { style, total, offset: 0, started: false }
     }
 
@@ -25,11 +25,11 @@ impl Splitter {
     }
 
     pub fn total(&self) -> u32 {
-        self.total as u32
+        self.total
     }
 
     pub fn offset(&self) -> u32 {
-        self.offset as u32
+        self.offset
     }
 
     pub fn is_done(&self) -> bool {
@@ -43,7 +43,7 @@ impl Splitter {
 
     /// The next fragment of `message`, at most `room` bytes long.
     pub fn cut<'a>(&mut self, message: &Message<'a>, room: usize) -> Message<'a> {
-        let first = !self.started;
+        let (first, offset) = (!self.started, self.offset as usize);
         let uncounted = self.style.uncounted_len();
         let headed = match self.style {
             Style::Headed | Style::Uncounted => true,
@@ -52,14 +52,14 @@ impl Splitter {
         };
         let header_len = if headed { PartHeader::LEN } else { 0 };
         let overhead = header_len + if first { uncounted } else { 0 };
-        let len = room.saturating_sub(overhead).max(1).min(self.total - self.offset);
+        let len = room.saturating_sub(overhead).max(1).min(self.total as usize - offset);
         let header =
             PartHeader { total: self.total as u16, offset: self.offset as u16, len: len as u16 };
-        let from = if first { 0 } else { uncounted + self.offset };
+        let from = if first { 0 } else { uncounted + offset };
         let code =
             if self.style == Style::Legacy && !first { command::CONT } else { message.code() };
         self.started = true;
-        self.offset += len;
-        message.fragment(code, &header.bytes()[..header_len], from..uncounted + self.offset)
+        self.offset += len as u32;
+        message.fragment(code, &header.bytes()[..header_len], from..uncounted + offset + len)
     }
 }

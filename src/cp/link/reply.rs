@@ -259,8 +259,7 @@ impl<P: Payload> Link<P> {
                 || matches!(sent, command::POLL | command::DIAG)
                 || command::name(sent).is_none()
         };
-        let content =
-            if is_ack(frame) { Content::Ack } else { self.pass_on(cx, frame, fits(frame.code)) };
+        let content = self.pass_on(cx, frame, frame.code != reply::ACK && fits(frame.code));
         let outcome = match content {
             Content::Ack => Ok(()),
             Content::Fragment(code) if fits(code) => {
@@ -279,7 +278,8 @@ impl<P: Payload> Link<P> {
     /// Joins and checks a reply, and delivers whatever in it is whole and understood.
     #[inline]
     pub(super) fn pass_on(&mut self, cx: &mut Context<P>, frame: &Frame, answers: bool) -> Content {
-        if is_ack(frame) { Content::Ack } else { self.pass_on_report(cx, frame, answers) }
+        let is_ack = frame.code == reply::ACK && !frame.header.more;
+        if is_ack { Content::Ack } else { self.pass_on_report(cx, frame, answers) }
     }
 
     #[inline(never)]
@@ -317,8 +317,4 @@ impl<P: Payload> Link<P> {
         }
         Content::Whole(code)
     }
-}
-
-fn is_ack(frame: &Frame) -> bool {
-    frame.code == reply::ACK && !frame.header.more
 }

@@ -96,15 +96,19 @@ impl<P: Payload> Link<P> {
 
     #[inline]
     fn has_sendable_command(&self) -> bool {
-        let Some(head) = self.queue.head() else { return false };
-        let must_wait = self.keys.is_changing()
-            || self.transfers.holds_queue()
-            || self.card.get().is_some_and(|card| card.holds_back(head))
-            || (!self.transfers.is_idle() && self.needs_legacy_fragments(head));
-        !must_wait
+        let is_usual = || self.transfers.is_at_rest() && self.card.get().is_none();
+        !self.queue.is_empty() && !self.keys.is_changing() && (is_usual() || !self.head_must_wait())
     }
 
-    #[inline]
+    #[cold]
+    fn head_must_wait(&self) -> bool {
+        self.queue.head().is_some_and(|head| {
+            self.transfers.holds_queue()
+                || self.card.get().is_some_and(|card| card.holds_back(head))
+                || (!self.transfers.is_idle() && self.needs_legacy_fragments(head))
+        })
+    }
+
     fn needs_legacy_fragments(&self, payload: &P) -> bool {
         self.settings.legacy_fragments
             && payload.role() == Role::Plain

@@ -4,7 +4,7 @@
 use super::keys::{KeyChoice, KeyRing};
 use crate::entropy::Entropy;
 use crate::link::{Failure, Payload, Refusal, Security};
-use crate::secure::{Handshake, KeyKind, Session};
+use crate::secure::{CpSession, Handshake, KeyKind};
 use crate::time::Instant;
 use crate::wire::codes::{reply, scs};
 use crate::wire::frame::SecurityBlock;
@@ -25,8 +25,8 @@ enum Stage {
         handshake: Handshake,
     },
     /// On the default key, only to send the PD its own.
-    Enrol(Session),
-    Secure(Session),
+    Enrol(CpSession),
+    Secure(CpSession),
     Plaintext,
 }
 
@@ -101,7 +101,7 @@ impl Connection {
         self.session_kind().is_some()
     }
 
-    pub fn session_mut(&mut self) -> Option<&mut Session> {
+    pub fn session_mut(&mut self) -> Option<&mut CpSession> {
         match &mut self.stage {
             Stage::Enrol(session) | Stage::Secure(session) => Some(session),
             _ => None,
@@ -231,7 +231,7 @@ impl Connection {
                     && handshake.is_initial_mac(&mac) =>
             {
                 let stage = if choice == KeyChoice::Default { Stage::Enrol } else { Stage::Secure };
-                self.stage = stage(handshake.session());
+                self.stage = stage(handshake.cp_session());
                 Next::SessionOpened(choice)
             }
             // The PD has shown that it holds the key, so this is no ground for trying less.

@@ -8,7 +8,7 @@ use super::late_copy::LateCopy;
 use super::smartcard::CardStep;
 use crate::cp::event::Context;
 use crate::link::{Failure, Note, Payload, Refusal, Security, Settings};
-use crate::secure::Session;
+use crate::secure::CpSession;
 use crate::time::{Duration, Instant};
 use crate::wire::codes::{command, nak, reply, scs};
 use crate::wire::frame::{self, SecurityBlock, next_sqn};
@@ -110,7 +110,7 @@ impl<P: Payload> Exchange<P> {
         &mut self,
         purpose: Purpose,
         Envelope { address, crc, more, block }: Envelope,
-        session: Option<&mut Session>,
+        session: Option<&mut CpSession>,
         message: &Message,
     ) {
         let crc = crc || block.is_some() || session.is_some();
@@ -288,7 +288,7 @@ impl<P: Payload> Exchange<P> {
         &self,
         cx: &mut Context<P>,
         frame: &Frame,
-        session: &mut Session,
+        session: &mut CpSession,
         policy: &Security,
     ) -> Verdict {
         let (is_current, is_nak) = (frame.header.sqn == self.sqn, frame.code == reply::NAK);

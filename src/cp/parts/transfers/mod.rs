@@ -49,6 +49,11 @@ impl<P: Payload> Transfers<P> {
         self.job.is_none()
     }
 
+    /// Idle, and no reply is being joined either.
+    pub fn is_at_rest(&self) -> bool {
+        self.is_idle() && self.joiner.partial().is_none()
+    }
+
     pub fn kind(&self) -> Option<TransferKind> {
         self.job.as_ref().map(|job| match job {
             Job::File(_) => TransferKind::File,
@@ -300,6 +305,7 @@ impl<P: Payload> Transfers<P> {
         self.finish_message(cx, Err(why));
     }
 
+    #[cold]
     fn finish_message(&mut self, cx: &mut Context<P>, outcome: Outcome) {
         if let Some(Job::Multipart(job)) = self.job.take_if(|job| matches!(job, Job::Multipart(_)))
         {
