@@ -14,7 +14,12 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-FILES = ["src/secure/*.rs", "src/cp/reader/exchange.rs", "src/cp/doubts.rs", "src/pd/receive.rs"]
+FILES = [
+    "src/secure/*.rs",
+    "src/cp/parts/exchange.rs",
+    "src/cp/parts/late_copy.rs",
+    "src/pd/receive.rs",
+]
 BUILD = ["--no-default-features", "--features", "cp,pd,transparent", "--message-format=json"]
 TARGETS = ["--lib", "--test", "protocol", "--test", "hardening"]
 TREE = Path("target/mutants/tree").resolve()
