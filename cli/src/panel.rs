@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use doorbus::cp::{Cp, Reader, ReaderConfig};
+use doorbus::cp::{Cp, Link, LinkConfig};
 use doorbus::engine::{Application, Buffer, CpApplication, Data, Shared, refresh_cp};
 use doorbus::entropy::SystemEntropy;
 use doorbus::link::{self, Level, Notice, Outcome, OwnedMessage, Refusal, Security, Settings};
@@ -124,21 +124,21 @@ impl Panel {
     pub fn add(&mut self, address: u8, key: Option<Key>, security: Security) -> Result {
         let settings = Settings { security, ..Settings::STRICT };
         let line = LineSettings { address, baud: self.baud };
-        let config = ReaderConfig { line, key, key_is_master: false, settings };
-        self.cp.add_reader(system::now(), config).map(drop).map_err(refused)
+        let config = LinkConfig { line, key, key_is_master: false, settings };
+        self.cp.add_link(system::now(), config).map(drop).map_err(refused)
     }
 
     /// Readers are numbered in the order that they were added.
-    pub fn readers(&self) -> impl Iterator<Item = &Reader<OwnedMessage>> {
-        (0..).map_while(|index| self.cp.reader(index).ok())
+    pub fn readers(&self) -> impl Iterator<Item = &Link<OwnedMessage>> {
+        (0..).map_while(|index| self.cp.link(index).ok())
     }
 
     pub fn address(&self, reader: usize) -> u8 {
-        self.cp.reader(reader).map_or(0, |reader| reader.line_settings().address)
+        self.cp.link(reader).map_or(0, |reader| reader.line_settings().address)
     }
 
-    pub fn first_reader(&mut self) -> Result<&mut Reader<OwnedMessage>> {
-        self.cp.reader_mut(0).map_err(refused)
+    pub fn first_reader(&mut self) -> Result<&mut Link<OwnedMessage>> {
+        self.cp.link_mut(0).map_err(refused)
     }
 
     /// Runs the bus for a moment, or until there is news.
@@ -172,7 +172,7 @@ impl Panel {
     /// Waits for reader 0 to come online. Once it has refused the key, only for `second_chance`.
     pub fn connect(&mut self, second_chance: Duration) -> Result {
         let mut deadline = system::now() + self.timeout;
-        while !self.readers().any(Reader::is_online) {
+        while !self.readers().any(Link::is_online) {
             if system::stop_requested() {
                 return Err(Failure::interrupted());
             }
@@ -244,13 +244,13 @@ impl Panel {
     }
 
     pub fn why_offline(&self, reader: usize) -> Failure {
-        let trouble = self.cp.reader(reader).ok().and_then(Reader::trouble);
+        let trouble = self.cp.link(reader).ok().and_then(Link::trouble);
         self.explain(reader, trouble.unwrap_or(link::Failure::Timeout))
     }
 
     pub fn explain(&self, index: usize, failure: link::Failure) -> Failure {
         use link::Failure as Why;
-        let Ok(reader) = self.cp.reader(index) else { return refused(Refusal::NoSuchReader) };
+        let Ok(reader) = self.cp.link(index) else { return refused(Refusal::NoSuchLink) };
         let address = reader.line_settings().address;
         let say = |exit: Exit, what: &str| Failure::new(exit, format!("reader {address} {what}"));
         let has_key = reader.settings().security.require_secure;
@@ -276,7 +276,7 @@ impl Panel {
         }
     }
 
-    fn silence(&self, reader: &Reader<OwnedMessage>) -> Failure {
+    fn silence(&self, reader: &Link<OwnedMessage>) -> Failure {
         let (LineSettings { address, baud }, counters) =
             (reader.line_settings(), reader.counters());
         let (name, speed) = match &self.port.name {

@@ -208,7 +208,7 @@ impl<'a> Trial<'a> {
             let [panel_key, reader_key] = &self.stored_keys;
             assert!(done.code != command::KEYSET || panel_key == reader_key, "the keys differ");
         }
-        let link = self.panel.cp.reader(0).expect("a reader");
+        let link = self.panel.cp.link(0).expect("a reader");
         assert!(link.is_secure() || !link.is_online(), "the link was downgraded");
     }
 
@@ -220,7 +220,7 @@ impl<'a> Trial<'a> {
         {
             let open_before = self.panel.ledger.open_count() + self.reader.ledger.open_count();
             self.exchange([0, 0]);
-            let is_up = self.panel.cp.reader(0).is_ok_and(|link| link.is_online());
+            let is_up = self.panel.cp.link(0).is_ok_and(|link| link.is_online());
             good_turns = if is_up && self.reader.pd.is_secure() { good_turns + 1 } else { 0 };
             if self.panel.ledger.open_count() + self.reader.ledger.open_count() < open_before {
                 limit = self.panel.now + RECOVERY_LIMIT;

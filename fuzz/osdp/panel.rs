@@ -64,7 +64,7 @@ impl Trial<'_> {
     }
 
     fn is_strict(&self) -> bool {
-        self.rig.cp.reader(0).is_ok_and(|link| link.settings().security.require_secure)
+        self.rig.cp.link(0).is_ok_and(|link| link.settings().security.require_secure)
     }
 
     fn check_protection(&self, frame: &Frame) {
@@ -115,7 +115,7 @@ impl Trial<'_> {
     fn call(&mut self) {
         use TransferKind::{BioRead, CrAuth, File, GenAuth, Other, PivData};
         let (now, input) = (self.rig.now, &mut self.input);
-        let Ok(link) = self.rig.cp.reader_mut(0) else { return };
+        let Ok(link) = self.rig.cp.link_mut(0) else { return };
         // A refusal is as good an outcome as any.
         let _ = match input.below(12) {
             0 => link.disable(),

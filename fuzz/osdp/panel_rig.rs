@@ -1,6 +1,6 @@
 //! Drives a panel with one reader, and checks what must hold whatever that reader does.
 
-use doorbus::cp::{Cp, Event, Reader, ReaderConfig};
+use doorbus::cp::{Cp, Event, Link, LinkConfig};
 use doorbus::link::{Outcome, OwnedMessage, Role, Settings};
 use doorbus::secure::Key;
 use doorbus::time::Instant;
@@ -26,8 +26,8 @@ impl PanelRig {
     pub fn new(key: Option<Key>, key_is_master: bool, settings: Settings) -> Option<Self> {
         let (loan, buffer) = Loan::new(600);
         let mut cp = Cp::new(Box::new(Counter(1)));
-        let config = ReaderConfig { line: LINE, key, key_is_master, settings };
-        cp.add_reader(Instant::ZERO, config).ok()?;
+        let config = LinkConfig { line: LINE, key, key_is_master, settings };
+        cp.add_link(Instant::ZERO, config).ok()?;
         cp.lend_buffer(0, Some(buffer)).ok()?;
         Some(Self {
             cp,
@@ -41,13 +41,13 @@ impl PanelRig {
         })
     }
 
-    pub fn link(&mut self) -> Option<&mut Reader<OwnedMessage>> {
-        self.cp.reader_mut(0).ok()
+    pub fn link(&mut self) -> Option<&mut Link<OwnedMessage>> {
+        self.cp.link_mut(0).ok()
     }
 
     pub fn submit(&mut self, payload: OwnedMessage) -> bool {
         let (now, is_file) = (self.now, matches!(payload.role, Role::File { .. }));
-        let submit = |payload| self.cp.reader_mut(0)?.submit(now, payload);
+        let submit = |payload| self.cp.link_mut(0)?.submit(now, payload);
         let is_accepted = self.ledger.offer(payload, submit);
         self.files_open += usize::from(is_accepted && is_file);
         is_accepted

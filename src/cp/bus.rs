@@ -59,7 +59,7 @@ impl<P: Payload> Cp<P> {
             *ends_at = now;
         }
         Some(Transmit {
-            reader: self.current,
+            link: self.current,
             baud: self.line.baud(),
             changes_baud: core::mem::take(changes_baud),
             proposed_baud: link.proposed_baud().filter(|_| is_first_offer),

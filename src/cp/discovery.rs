@@ -1,11 +1,11 @@
-//! Finds the addresses and baud rate of readers that nobody wrote down.
+//! Finds the addresses and baud rate of PDs that nobody wrote down.
 //!
 //! Waiting the full 200 ms at each of 127 addresses and six speeds takes nearly three minutes. So
 //! the search first asks each speed whether anyone is there, then sweeps with a short wait. A
 //! reply names its sender, so a slow one still counts; where noise hints that it met our next
 //! probe, those addresses are asked again. The slow sweep is the last resort.
 //!
-//! A probe is a POLL with sequence number 0, which restarts a reader's link and changes nothing
+//! A probe is a POLL with sequence number 0, which restarts a PD's link and changes nothing
 //! else. Each turn: `handle_bytes` with what arrived, then `poll` until it says `Wait` or `Done`.
 
 use alloc::collections::VecDeque;
@@ -19,14 +19,14 @@ use crate::wire::{CONFIGURATION_ADDRESS, Command, Deframer, Header, Piece, frame
 
 /// The standard's speeds, the most used first.
 pub const BAUD_RATES: [u32; 6] = [9_600, 115_200, 38_400, 19_200, 57_600, 230_400];
-/// What readers leave the factory with, or are first given. 101 is that of libosdp's samples.
+/// What PDs leave the factory with, or are first given. 101 is that of libosdp's samples.
 const LIKELY_ADDRESSES: [u8; 6] = [0, 1, 2, 3, 101, 126];
 /// The standard's limit, and a margin for adapters and schedulers.
 const PATIENT_WAIT: Duration = Duration::from_millis(230);
 const QUICK_WAIT: Duration = Duration::from_millis(30);
-/// A probe, and the reply that most readers give to it.
+/// A probe, and the reply that most PDs give to it.
 const EXCHANGE_BYTES: usize = 18;
-/// How many probes may have gone out while a slow reader prepared its reply.
+/// How many probes may have gone out while a slow PD prepared its reply.
 const RECENT_PROBES: usize = 8;
 
 #[derive(Clone, Debug)]
@@ -35,7 +35,7 @@ pub struct Config {
     pub baud_rates: Vec<u32>,
     pub addresses: RangeInclusive<u8>,
     /// Sweep slowly at every speed, even after a find. Otherwise the search ends with the first
-    /// speed that has readers, since a bus has only one.
+    /// speed that has PDs, since a bus has only one.
     pub exhaustive: bool,
     /// Added to each wait, for a line behind a network.
     pub extra_wait: Duration,
@@ -62,7 +62,7 @@ pub enum Step {
     SetBaud(u32),
     /// Send `unsent`, and tell `handle_sent` how many bytes went.
     Transmit,
-    /// The address is 127 if a reader answers there and at no other.
+    /// The address is 127 if a PD answers there and at no other.
     Found(LineSettings),
     /// Poll again then, or when bytes arrive.
     Wait(Instant),
@@ -97,7 +97,7 @@ enum Round {
     Quick,
     /// The addresses that were asked just before some noise.
     Suspects,
-    /// With the checksum, for readers that ignore a CRC.
+    /// With the checksum, for PDs that ignore a CRC.
     Patient,
     Over,
 }
@@ -108,7 +108,7 @@ struct Speed {
     left: Addresses,
     suspects: Addresses,
     found: Addresses,
-    /// Something answered, if only with the noise of several readers at once.
+    /// Something answered, if only with the noise of several PDs at once.
     alive: bool,
     /// A whole reply came from the configuration address.
     answers_unaddressed: bool,
@@ -315,16 +315,14 @@ impl Discovery {
     }
 
     fn is_wanted(&self, speed: &Speed) -> bool {
-        let has_readers = |speed: &Speed| speed.found != Addresses::default();
+        let has_pds = |speed: &Speed| speed.found != Addresses::default();
         speed.round != Round::Over
-            && (self.config.exhaustive
-                || has_readers(speed)
-                || !self.speeds.iter().any(has_readers))
+            && (self.config.exhaustive || has_pds(speed) || !self.speeds.iter().any(has_pds))
     }
 
     /// Moves to the most promising work. False if none is left.
     fn choose_speed(&mut self) -> bool {
-        // Noise alone may be a reader at another speed, so it earns only the quick sweep early.
+        // Noise alone may be a PD at another speed, so it earns only the quick sweep early.
         let urgency = |speed: &Speed| match speed.round {
             _ if speed.answers_unaddressed || speed.found != Addresses::default() => 0,
             Round::Quick if speed.alive => 1,

@@ -19,33 +19,33 @@ pub enum Event<'a, P> {
     /// A report, or a command's answer ahead of its completion. `data` parses as a
     /// [`Reply`](crate::wire::Reply), and is as authentic as the link's policy demands.
     Reply {
-        reader: usize,
+        link: usize,
         code: u8,
         data: &'a [u8],
         answers_command: bool,
     },
     Completed {
-        reader: usize,
+        link: usize,
         payload: P,
         outcome: Outcome,
     },
     Notice {
-        reader: usize,
+        link: usize,
         notice: Notice,
     },
     /// Needs [`Cp::handle_file_data`](super::Cp::handle_file_data), with at most `len` bytes.
     ReadFile {
-        reader: usize,
+        link: usize,
         offset: u32,
         len: usize,
     },
     /// Follows the completion of every file.
     CloseFile {
-        reader: usize,
+        link: usize,
     },
     /// The last event of a removed link. Its lent buffer is free, and from the next event its index.
     Removed {
-        reader: usize,
+        link: usize,
     },
 }
 
@@ -94,7 +94,7 @@ impl<P: Payload> Context<P> {
     }
 
     pub fn notify(&mut self, notice: Notice) {
-        self.raise(Event::Notice { reader: self.link, notice });
+        self.raise(Event::Notice { link: self.link, notice });
     }
 
     pub fn log(&mut self, note: Note) {
@@ -102,7 +102,7 @@ impl<P: Payload> Context<P> {
     }
 
     pub fn complete(&mut self, payload: P, outcome: Outcome) {
-        self.raise(Event::Completed { reader: self.link, payload, outcome });
+        self.raise(Event::Completed { link: self.link, payload, outcome });
     }
 
     pub fn complete_any(&mut self, payload: Option<P>, outcome: Outcome) {
@@ -132,8 +132,8 @@ impl<P: Payload> Context<P> {
 
     pub fn take_completion(&mut self) -> Option<(usize, P, Outcome)> {
         core::iter::from_fn(|| self.queue.pop_front()).find_map(|queued| match queued {
-            Queued::Ready(Event::Completed { reader, payload, outcome }) => {
-                Some((reader, payload, outcome))
+            Queued::Ready(Event::Completed { link, payload, outcome }) => {
+                Some((link, payload, outcome))
             }
             _ => None,
         })

@@ -23,8 +23,7 @@ use alloc::vec::Vec;
 use self::bus::Phase;
 pub use self::event::Event;
 use self::event::{Context, Queued};
-use self::link::Link;
-pub use self::link::Link as Reader;
+pub use self::link::Link;
 use self::parts::keys::check_key_policy;
 pub use self::parts::smartcard::ScanPlan;
 use self::schedule::Schedule;
@@ -36,7 +35,7 @@ use crate::wire::CONFIGURATION_ADDRESS;
 use crate::wire::records::LineSettings;
 
 #[derive(Clone, Debug)]
-pub struct ReaderConfig {
+pub struct LinkConfig {
     pub line: LineSettings,
     pub key: Option<Key>,
     /// `key` is a master key, from which the PD's is derived.
@@ -44,7 +43,7 @@ pub struct ReaderConfig {
     pub settings: Settings,
 }
 
-impl ReaderConfig {
+impl LinkConfig {
     pub fn validate(&self) -> Result<(), Refusal> {
         let policy = &self.settings.security;
         Refusal::Invalid("address is above 127")
@@ -59,7 +58,7 @@ impl ReaderConfig {
 /// Bytes for the driver.
 #[derive(Debug)]
 pub struct Transmit<'a> {
-    pub reader: usize,
+    pub link: usize,
     /// The speed to send them at, and to listen at afterwards.
     pub baud: u32,
     /// That is not the speed of the frame before.
@@ -121,7 +120,7 @@ impl<P: Payload> Cp<P> {
     }
 
     /// Gives the link's index: the lowest that is free.
-    pub fn add_reader(&mut self, now: Instant, config: ReaderConfig) -> Result<usize, Refusal> {
+    pub fn add_link(&mut self, now: Instant, config: LinkConfig) -> Result<usize, Refusal> {
         let link = Link::new(now, config)?;
         if self.links.is_empty() {
             self.line.set_baud(link.line_settings().baud);
@@ -139,14 +138,14 @@ impl<P: Payload> Cp<P> {
         Ok(index)
     }
 
-    pub fn reader(&self, index: usize) -> Result<&Link<P>, Refusal> {
-        self.links.get(index).and_then(Option::as_deref).ok_or(Refusal::NoSuchReader)
+    pub fn link(&self, index: usize) -> Result<&Link<P>, Refusal> {
+        self.links.get(index).and_then(Option::as_deref).ok_or(Refusal::NoSuchLink)
     }
 
     /// For submitting, flushing and every other change. The PD gets an early turn.
-    pub fn reader_mut(&mut self, index: usize) -> Result<&mut Link<P>, Refusal> {
+    pub fn link_mut(&mut self, index: usize) -> Result<&mut Link<P>, Refusal> {
         let link = self.links.get_mut(index).and_then(Option::as_deref_mut);
-        let link = link.filter(|link| !link.is_leaving()).ok_or(Refusal::NoSuchReader)?;
+        let link = link.filter(|link| !link.is_leaving()).ok_or(Refusal::NoSuchLink)?;
         self.schedule.hasten(index);
         Ok(link)
     }
@@ -157,7 +156,7 @@ impl<P: Payload> Cp<P> {
         index: usize,
         settings: Settings,
     ) -> Result<(), Refusal> {
-        self.reader_mut(index)?.set_settings(now, settings)?;
+        self.link_mut(index)?.set_settings(now, settings)?;
         self.line.configure(&settings);
         Ok(())
     }
@@ -169,7 +168,7 @@ impl<P: Payload> Cp<P> {
         buffer: Option<&'static mut [u8]>,
     ) -> Result<(), Refusal> {
         Refusal::Busy.unless(self.buffer_in_use != Some(index))?;
-        self.reader_mut(index)?.lend_buffer(buffer)
+        self.link_mut(index)?.lend_buffer(buffer)
     }
 
     /// Keeps a PD's lent buffer from being taken back, until the next event is asked for.
@@ -220,12 +219,12 @@ impl<P: Payload> Cp<P> {
         Some(match self.cx.pop()? {
             Queued::Reply { link, code, joined, answers_command } => {
                 let data = if joined { self.links[link].as_ref()?.joined() } else { &self.cx.data };
-                Event::Reply { reader: link, code, data, answers_command }
+                Event::Reply { link, code, data, answers_command }
             }
             Queued::Ready(event) => {
                 match event {
-                    Event::Removed { reader: link } => self.removed = Some(link),
-                    Event::Notice { reader: link, notice: Notice::Online(true) } => {
+                    Event::Removed { link } => self.removed = Some(link),
+                    Event::Notice { link, notice: Notice::Online(true) } => {
                         self.links[link].as_mut()?.handle_online_notice_taken();
                     }
                     _ => {}

@@ -140,20 +140,18 @@ pub fn refresh_cp<P: Payload>(application: &mut impl CpApplication<P>, buffer: &
 #[inline]
 fn next_event<P: Payload>(cp: &mut Cp<P>, buffer: &mut Buffer) -> Option<Step<P>> {
     Some(match cp.poll_event()? {
-        Event::Reply { reader: link, code, data, answers_command } => {
+        Event::Reply { link, code, data, answers_command } => {
             let data = buffer.keep(data);
             if let Kept::Lent(_) = data {
                 cp.keep_buffer(link);
             }
             Step::Reply { link, code, data, answers_command }
         }
-        Event::Completed { reader: link, payload, outcome } => {
-            Step::Completed { link, payload, outcome }
-        }
-        Event::Notice { reader: link, notice } => Step::Notice { link, notice },
-        Event::ReadFile { reader: link, offset, len } => Step::ReadFile { link, offset, len },
-        Event::CloseFile { reader: link } => Step::CloseFile { link },
-        Event::Removed { reader: link } => Step::Removed { link },
+        Event::Completed { link, payload, outcome } => Step::Completed { link, payload, outcome },
+        Event::Notice { link, notice } => Step::Notice { link, notice },
+        Event::ReadFile { link, offset, len } => Step::ReadFile { link, offset, len },
+        Event::CloseFile { link } => Step::CloseFile { link },
+        Event::Removed { link } => Step::Removed { link },
     })
 }
 
@@ -161,7 +159,7 @@ fn next_event<P: Payload>(cp: &mut Cp<P>, buffer: &mut Buffer) -> Option<Step<P>
 fn next_frame<P: Payload>(cp: &mut Cp<P>, reading: &Reading, buffer: &mut Buffer) -> Step<P> {
     cp.poll_transmit(reading.now).map_or(Step::Done, |transmit| {
         Step::Send(Outgoing {
-            link: transmit.reader,
+            link: transmit.link,
             len: buffer.copy(transmit.bytes),
             begins_frame: transmit.begins_frame,
             is_first_offer: transmit.is_first_offer,

@@ -127,7 +127,7 @@ impl PdEngine {
                     application.handle_notice(notice);
                 }
             }
-            // A callback may take long enough for the idle gap to pass, or the panel's patience.
+            // A callback may take long enough for the idle gap to pass, or the CP's patience.
             if calls_back {
                 reading.now = application.now();
             }

@@ -2,18 +2,18 @@
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counters {
-    /// Frames the driver took. A panel's retries count; a reader's replays do not.
+    /// Frames the driver took. A CP's retries count; a PD's replays do not.
     pub frames_sent: u64,
     /// Whole frames from the other role, damaged ones included.
     pub frames_received: u64,
     pub check_errors: u64,
-    /// Received by a panel, sent by a reader.
+    /// Received by a CP, sent by a PD.
     pub naks: u64,
     pub sessions_opened: u64,
     pub sessions_ended: u64,
     /// Bytes that were part of no frame.
     pub junk_bytes: u64,
-    /// Frames of our own role: an adapter's echo, a neighbour, or a second panel.
+    /// Frames of our own role: an adapter's echo, a neighbour, or a second CP.
     pub wrong_way_frames: u64,
     /// Frames sent again.
     pub repeats: u64,

@@ -13,11 +13,11 @@ pub enum Notice {
         active: bool,
         default_key: bool,
     },
-    /// The reader's identity differs from the one last read.
+    /// The PD's identity differs from the one last read.
     Identity(Identity),
-    /// A reader was given its key over the default key.
+    /// A PD was given its key over the default key.
     Enrolled,
-    /// The reader's address or speed changed.
+    /// The PD's address or speed changed.
     Line(LineSettings),
     /// Why the link went down or cannot come up. The same reason is not repeated.
     Trouble(Failure),
@@ -102,10 +102,10 @@ pub enum TransferOutcome {
 pub enum CardStatus {
     Opened,
     Closed,
-    /// The reader would not change its mode, and said so other than by NAK.
+    /// The PD would not change its mode, and said so other than by NAK.
     Refused,
     Failed(Failure),
-    /// The reader refused the scan's probe, with this NAK code if by NAK.
+    /// The PD refused the scan's probe, with this NAK code if by NAK.
     ScanSuspended(Option<u8>),
     /// The reader cannot be asked whether a card is still there.
     ScanNoDeparture,

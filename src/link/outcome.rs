@@ -7,11 +7,11 @@ pub type Outcome = Result<(), Failure>;
 /// Why something accepted did not succeed, or why a link is down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Failure {
-    /// The reader refused, with this NAK code.
+    /// The PD refused, with this NAK code.
     Nak(u8),
     /// The peer fell silent. The outcome is unknown.
     Timeout,
-    /// The reader stayed busy past the limit.
+    /// The PD stayed busy past the limit.
     Busy,
     /// The link restarted. The outcome is unknown.
     LinkRestarted,
@@ -19,7 +19,7 @@ pub enum Failure {
     BadMac,
     /// The peer holds another key.
     WrongKey,
-    /// The reader refused the handshake, or got it wrong.
+    /// The PD refused the handshake, or got it wrong.
     HandshakeRefused,
     /// Only plaintext or the default key was on offer, and the policy forbids it.
     DowngradeRefused,
@@ -29,17 +29,17 @@ pub enum Failure {
     TooLong,
     /// The reply was malformed, or no answer to this command.
     BadReply,
-    /// The reader reported an error other than by NAK.
+    /// The PD reported an error other than by NAK.
     DeviceError,
     /// The application's file could not be read.
     File,
-    /// The reader still has the key, address or speed it had.
+    /// The PD still has the key, address or speed it had.
     Unchanged,
     Cancelled,
     Disabled,
     NoEntropy,
     Flushed,
-    /// The context was torn down, or the reader removed.
+    /// The context was torn down, or the PD removed.
     Aborted,
 }
 
@@ -80,7 +80,7 @@ impl Failure {
 /// A caller's mistake. Nothing was kept and nothing changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
-    NoSuchReader,
+    NoSuchLink,
     Offline,
     /// Another multi-part operation or key change is under way.
     Busy,
@@ -97,7 +97,7 @@ pub enum Refusal {
 impl Refusal {
     pub fn text(self) -> &'static str {
         match self {
-            Self::NoSuchReader => "pd is not the index of a reader",
+            Self::NoSuchLink => "pd is not the index of a reader",
             Self::Offline => "the reader is not online",
             Self::Busy => "another transfer or key change is under way",
             Self::TooLong => "length is past what the message can carry",

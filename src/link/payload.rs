@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::Settings;
 use crate::wire::Message;
 
-/// How a panel is to treat a command. A reader's events are all `Plain`.
+/// How a CP is to treat a command. A PD's events are all `Plain`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Role {
     #[default]
@@ -32,7 +32,7 @@ pub trait Payload {
         Role::Plain
     }
 
-    /// Whether a reader may send it as the reply to the command during which it was submitted.
+    /// Whether a PD may send it as the reply to the command during which it was submitted.
     fn may_be_inline(&self, settings: &Settings) -> bool {
         settings.inline_replies
     }

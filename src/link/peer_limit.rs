@@ -18,7 +18,7 @@ impl PeerLimit {
         self.frame(ALWAYS_ACCEPTED) - 1
     }
 
-    /// The longest frame for another device that the peer is sure to sit out. A libosdp reader
+    /// The longest frame for another device that the peer is sure to sit out. A libosdp PD
     /// searches a longer one for commands, and ends its session when it thinks it found a bad one.
     pub fn overheard_frame(self) -> usize {
         self.0.max(Self::CUSTOMARY) - 1

@@ -26,21 +26,21 @@ pub enum AuthForm {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Security {
-    /// Nothing reaches the application outside a session on the reader's own key.
+    /// Nothing reaches the application outside a session on the PD's own key.
     pub require_secure: bool,
-    /// A panel may enrol a reader over the default key; a reader is in install mode.
+    /// A CP may enrol a PD over the default key; a PD is in install mode.
     pub allow_default_key: bool,
     /// How long `allow_default_key` lasts from when it is turned on.
     pub default_key_limit_ms: u32,
-    /// A panel may fall back even for a reader that has had a session on its own key.
+    /// A CP may fall back even for a PD that has had a session on its own key.
     pub allow_downgrade: bool,
     pub allow_weak_keys: bool,
-    /// Zeros and the default key are keys like any other. A panel may also enforce security on a
-    /// reader for which it has no key, which then stays offline.
+    /// Zeros and the default key are keys like any other. A CP may also enforce security on a
+    /// PD for which it has no key, which then stays offline.
     pub unchecked_keys: bool,
     /// Accept DATA that has a MAC but is not encrypted.
     pub allow_unencrypted_data: bool,
-    /// A panel leaves the session for a file transfer if the reader asks.
+    /// A CP leaves the session for a file transfer if the PD asks.
     pub allow_clear_transfer: bool,
 }
 
@@ -80,21 +80,21 @@ impl Security {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Settings {
     pub security: Security,
-    /// A panel handshakes afresh this often.
+    /// A CP handshakes afresh this often.
     pub renew_session_ms: u32,
 
-    /// The longest a reader may take to begin its reply.
+    /// The longest a PD may take to begin its reply.
     pub reply_timeout_ms: u32,
-    /// Wait less than that when probing a silent reader.
+    /// Wait less than that when probing a silent PD.
     pub short_probes: bool,
     pub poll_interval_ms: u32,
-    /// Between attempts to reach a silent reader.
+    /// Between attempts to reach a silent PD.
     pub probe_interval_ms: u32,
     /// The silence after which either role counts the link as down.
     pub offline_after_ms: u32,
     /// Repeats of an unanswered command before the link restarts.
     pub retry_limit: u32,
-    /// Repeats of a command that the reader reports as damaged.
+    /// Repeats of a command that the PD reports as damaged.
     pub damage_retry_limit: u32,
     pub busy_retry_ms: u32,
     pub busy_limit_ms: u32,
@@ -119,25 +119,25 @@ pub struct Settings {
     pub split_bio_templates: bool,
     /// 2.1.5's MULTI bit and CONT.
     pub legacy_fragments: bool,
-    /// A panel sends ACURXSIZE on connecting.
+    /// A CP sends ACURXSIZE on connecting.
     pub announce_size: bool,
-    /// A reader hands a new key to its application at once, not after a session has proved it.
+    /// A PD hands a new key to its application at once, not after a session has proved it.
     pub key_on_arrival: bool,
-    /// Outside install mode, a reader answers a challenge on the default key with its own key, and
-    /// says so. libosdp does, and some panels never name another key than the default.
+    /// Outside install mode, a PD answers a challenge on the default key with its own key, and
+    /// says so. libosdp does, and some CPs never name another key than the default.
     pub corrects_key_choice: bool,
-    /// A reader refuses unknown control codes and reader numbers.
+    /// A PD refuses unknown control codes and reader numbers.
     pub check_values: bool,
     /// An event submitted while a command is being answered may be its reply.
     pub inline_replies: bool,
-    /// A panel also reports a reader offline that fails to connect, or is disabled, without having
+    /// A CP also reports a PD offline that fails to connect, or is disabled, without having
     /// been online.
     pub report_failed_connects: bool,
-    /// A panel does not report a new handshake as an outage, and after a change of key reports the
+    /// A CP does not report a new handshake as an outage, and after a change of key reports the
     /// link up only once the command has completed.
     pub quiet_handshakes: bool,
-    /// An outage does not end a file. A panel sends it again from the start, and a reader keeps it
-    /// open for a panel that goes on where it was.
+    /// An outage does not end a file. A CP sends it again from the start, and a PD keeps it
+    /// open for a CP that goes on where it was.
     pub files_outlast_outages: bool,
 }
 

@@ -3,7 +3,7 @@
 use crate::link::Settings;
 use crate::time::{Duration, Instant};
 
-/// Past the reply timeout by this much, a panel has moved on. A tick of 250 ms is no stall.
+/// Past the reply timeout by this much, a CP has moved on. A tick of 250 ms is no stall.
 const MARGIN: Duration = Duration::from_millis(100);
 /// A driver that waits may never be seen to run dry. Its backlog is read in less than this.
 const LONGEST_CATCH_UP: Duration = Duration::from_secs(1);

@@ -148,7 +148,7 @@ impl<P: Payload> Pd<P> {
                 self.nak(nak::RECORD)
             }
             Command::ReceiveSize(size) => {
-                self.panel_limit = PeerLimit(size.into());
+                self.cp_limit = PeerLimit(size.into());
                 self.ack();
             }
             Command::Abort => {
@@ -213,7 +213,7 @@ impl<P: Payload> Pd<P> {
                 "the application's status report has the wrong number of entries",
             ));
             self.nak(nak::LENGTH);
-        } else if message.len() > self.panel_limit.whole_data(self.keys.session_kind().is_some()) {
+        } else if message.len() > self.cp_limit.whole_data(self.keys.session_kind().is_some()) {
             self.nak(nak::RECORD);
         } else {
             self.reply(message);

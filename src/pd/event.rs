@@ -1,4 +1,4 @@
-//! What the reader tells its application, and what the application answers.
+//! What the PD tells its application, and what the application answers.
 
 use super::Pd;
 use crate::link::{Notice, Outcome, Payload, TransferOutcome};
@@ -28,7 +28,7 @@ pub enum Event<'a, P> {
     FinishFile,
     /// Follows every accepted `OpenFile`, once.
     CloseFile,
-    /// Success means that the panel's next command confirmed it.
+    /// Success means that the CP's next command confirmed it.
     Completed {
         payload: P,
         outcome: Outcome,
@@ -44,7 +44,7 @@ pub enum Answer<'a> {
     /// As `Accept`, with this in place of the ACK. For COMSET it is the COM with the values that
     /// will hold; for a KEYSET on arrival, the KEYSET with the key that was stored.
     AcceptWith(Message<'a>),
-    /// Not taken; the panel will ask again.
+    /// Not taken; the CP will ask again.
     Busy,
     /// With this NAK code.
     Refuse(u8),
@@ -57,7 +57,7 @@ pub enum Answer<'a> {
     },
 }
 
-/// What the reader is waiting to be told.
+/// What the PD is waiting to be told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Question {
     Command { record: usize },

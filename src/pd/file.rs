@@ -23,7 +23,7 @@ impl<P: Payload> Pd<P> {
                 self.abort_file();
                 self.ask(Question::OpenFile);
             }
-            // After a NAK, a libosdp 3 panel would go offline and then send it again, for ever.
+            // After a NAK, a libosdp 3 CP would go offline and then send it again, for ever.
             (Some(_), None) => {
                 self.log(Note::warning("refused a fragment of a file that is not open"));
                 self.send_file_status(FileStatus::ABORT, 0);
@@ -89,7 +89,7 @@ impl<P: Payload> Pd<P> {
         }
     }
 
-    /// The application hears of the end only after the panel has been told: it may reboot then.
+    /// The application hears of the end only after the CP has been told: it may reboot then.
     fn conclude_file(&mut self, outcome: TransferOutcome, delay_ms: u16) {
         self.send_file_status(FileReceiver::status_of(outcome), delay_ms);
         self.outbox.after_reply = Some(AfterReply::EndFile(outcome));

@@ -1,7 +1,7 @@
-//! The reader's keys: the handshake, install mode, and the change of key.
+//! The PD's keys: the handshake, install mode, and the change of key.
 //!
-//! A key that arrives in a session on the reader's own key is staged. It gets one handshake, and
-//! goes to the application only when a command in that session shows that the panel holds it too.
+//! A key that arrives in a session on the PD's own key is staged. It gets one handshake, and
+//! goes to the application only when a command in that session shows that the CP holds it too.
 
 use alloc::boxed::Box;
 
@@ -67,7 +67,7 @@ impl Keys {
         old: &Security,
         new: &Security,
     ) -> Result<(), Refusal> {
-        // A strict reader whose install mode ends has no key either, and may stay so.
+        // A strict PD whose install mode ends has no key either, and may stay so.
         let tightens = new.require_secure && !old.require_secure;
         Refusal::BadKey.unless(!tightens || new.allow_default_key || self.own.is_some())?;
         if !new.allow_default_key {
@@ -157,7 +157,7 @@ impl<P: Payload> Pd<P> {
         };
         let mut rnd_b = [0; 8];
         if self.keys.entropy.fill(&mut rnd_b).is_err() {
-            // Not a NAK, which a panel could take as leave to go on in plaintext.
+            // Not a NAK, which a CP could take as leave to go on in plaintext.
             self.notify(Notice::Trouble(Failure::NoEntropy));
             return self.busy();
         }
@@ -280,7 +280,7 @@ impl<P: Payload> Pd<P> {
         self.nak(reason);
     }
 
-    /// Any sealed reply tells the panel that the new key holds, so only acceptance may send one.
+    /// Any sealed reply tells the CP that the new key holds, so only acceptance may send one.
     pub(super) fn answer_proved_key(&mut self, answer: Answer) {
         if let (Answer::Busy, Some(staged)) = (answer, &mut self.keys.staged) {
             staged.is_being_stored = true;

@@ -1,4 +1,4 @@
-//! The reader (PD).
+//! The PD.
 //!
 //! One tick, in this order:
 //! 1. [`Pd::handle_tick`];
@@ -86,7 +86,7 @@ pub struct Pd<P> {
     offline_at: Option<Instant>,
     sequence: Sequence,
     keys: Vault<Keys>,
-    panel_limit: PeerLimit,
+    cp_limit: PeerLimit,
     /// The command being answered, and its clear DATA.
     request: Request,
     data: Zeroizing<Vec<u8>>,
@@ -133,7 +133,7 @@ impl<P: Payload> Pd<P> {
             offline_at: None,
             sequence: Sequence::default(),
             keys,
-            panel_limit: PeerLimit::default(),
+            cp_limit: PeerLimit::default(),
             request: Request::default(),
             data: Zeroizing::new(Vec::with_capacity(MAX_FRAME)),
             question: None,
@@ -314,12 +314,12 @@ impl<P: Payload> Pd<P> {
         &self.counters
     }
 
-    /// Whether a panel is talking to this reader.
+    /// Whether a CP is talking to this PD.
     pub fn is_online(&self) -> bool {
         self.offline_at.is_some()
     }
 
-    /// Whether any bytes arrived within the offline time, for whichever reader.
+    /// Whether any bytes arrived within the offline time, for whichever PD.
     pub fn hears_traffic(&self, now: Instant) -> bool {
         self.line.last_read_at().is_some_and(|at| now < at + self.offline_after())
     }
@@ -330,7 +330,7 @@ impl<P: Payload> Pd<P> {
     }
 
     pub fn longest_apdu(&self) -> usize {
-        self.panel_limit.longest_apdu()
+        self.cp_limit.longest_apdu()
     }
 
     /// Lends the buffer in which multi-part commands are joined.
@@ -368,7 +368,7 @@ impl<P: Payload> Pd<P> {
 
     fn go_offline(&mut self) {
         self.forget_link(Failure::Timeout);
-        self.panel_limit = PeerLimit::default();
+        self.cp_limit = PeerLimit::default();
         self.offline_at = None;
         self.notify(Notice::Trouble(Failure::Timeout));
         self.notify(Notice::Online(false));

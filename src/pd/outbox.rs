@@ -1,4 +1,4 @@
-//! The reply on its way to the driver, and the stored copy for a panel that asks again.
+//! The reply on its way to the driver, and the stored copy for a CP that asks again.
 
 use alloc::vec::Vec;
 
@@ -8,7 +8,7 @@ use crate::time::{Duration, Instant};
 use crate::wire::records::LineSettings;
 use crate::wire::{Header, MAX_FRAME, Message, frame};
 
-/// By then the panel has moved on, and the reply would only collide.
+/// By then the CP has moved on, and the reply would only collide.
 const DRIVER_PATIENCE: Duration = Duration::from_secs(2);
 
 /// What must wait until the reply is out, because it may end our ability to send it.
@@ -116,7 +116,7 @@ impl Outbox {
             .is_some_and(|sending| sending.offered_at.is_some() && overdue(sending))
     }
 
-    /// The stored reply stays, for the panel's repeat.
+    /// The stored reply stays, for the CP's repeat.
     pub fn abandon(&mut self) {
         self.sending = None;
     }

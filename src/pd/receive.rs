@@ -23,7 +23,7 @@ pub struct Request {
 pub struct Sequence {
     /// The number and fingerprint of the command that the stored reply answers.
     last: Option<(u8, u64)>,
-    /// After BUSY the panel may repeat its command or move on to any number.
+    /// After BUSY the CP may repeat its command or move on to any number.
     after_busy: bool,
 }
 
@@ -96,7 +96,7 @@ impl<P: Payload> Pd<P> {
         self.counters.wrong_way_frames += u64::from(is_reply);
         self.counters.frames_received += u64::from(!is_reply);
         let is_ours = |address: u8| address == self.address || address == CONFIGURATION_ADDRESS;
-        // The panel has given up on a command once it has sent another.
+        // The CP has given up on a command once it has sent another.
         let supersedes = |later: Header| {
             !later.is_reply && (is_ours(later.address) || self.backlog.was_piled_up())
         };
@@ -178,7 +178,7 @@ impl<P: Payload> Pd<P> {
                 let allowed = self.settings.security.allow_unencrypted_data;
                 if !(encrypted || allowed || self.data.is_empty()) {
                     self.log(Note::warning("refused a command whose data was not encrypted"));
-                    // A sealed refusal would tell the panel that a new key is stored.
+                    // A sealed refusal would tell the CP that a new key is stored.
                     if self.keys.session_proves_staged_key() {
                         self.end_session(Failure::LinkRestarted);
                     }
@@ -206,7 +206,7 @@ impl<P: Payload> Pd<P> {
 
     /// Back to where only sequence number 0 is taken.
     pub(super) fn forget_link(&mut self, why: Failure) {
-        // A file that was whole stays so, though the panel may not have heard.
+        // A file that was whole stays so, though the CP may not have heard.
         if let Some(AfterReply::EndFile(outcome)) = self.outbox.after_reply.take() {
             self.end_file(outcome);
         }
@@ -281,14 +281,14 @@ impl<P: Payload> Pd<P> {
     }
 }
 
-/// Some panels open with a poll that has a security block but no MAC, and take any reply as leave
+/// Some CPs open with a poll that has a security block but no MAC, and take any reply as leave
 /// to go on with number 1. It arrived intact, so it is refused like any command, not as damage.
 fn opens_without_mac(header: Header, bytes: &[u8], own_address: u8) -> bool {
     (header.address, header.is_reply, header.sqn) == (own_address, false, 0)
         && Frame::parse(bytes) == Err(FrameError::Layout)
 }
 
-/// The same for a command and its repeat, even if the panel has changed its check code.
+/// The same for a command and its repeat, even if the CP has changed its check code.
 fn fingerprint(frame: &Frame) -> u64 {
     let digest = match frame.mac.try_into() {
         Ok(mac) => u32::from_le_bytes(mac),

@@ -1,4 +1,4 @@
-//! The application's events, from submit to the panel's confirmation.
+//! The application's events, from submit to the CP's confirmation.
 
 use super::{Event, Pd, rules};
 use crate::link::{
@@ -22,9 +22,9 @@ struct Stream<P> {
 pub struct Reports<P> {
     pub queue: Queue<P>,
     stream: Option<Stream<P>>,
-    /// Sent, and waiting for the panel's next sequence number.
+    /// Sent, and waiting for the CP's next sequence number.
     unconfirmed: Option<P>,
-    /// It went in fragments, which the panel may have had no room to join.
+    /// It went in fragments, which the CP may have had no room to join.
     was_streamed: bool,
     /// What the last PIV command asked for, to name its reply's transfer by.
     piv_object: u8,
@@ -156,12 +156,12 @@ impl<P: Payload> Pd<P> {
     fn send_report(&mut self, payload: P) -> bool {
         let message = payload.message(&self.settings);
         let (code, secure) = (message.code(), self.keys.session_kind().is_some());
-        let fits = message.len() <= self.panel_limit.whole_data(secure);
+        let fits = message.len() <= self.cp_limit.whole_data(secure);
         let style = match code {
             _ if is_headed_reply(code) => Style::Headed,
             reply::BIOREADR
                 if self.settings.split_bio_templates
-                    && message.len() > self.panel_limit.fragment_data(secure) =>
+                    && message.len() > self.cp_limit.fragment_data(secure) =>
             {
                 Style::Bio
             }
@@ -197,7 +197,7 @@ impl<P: Payload> Pd<P> {
 
     fn send_fragment(&mut self) {
         let Some(mut stream) = self.reports.stream.take() else { return };
-        let room = self.panel_limit.fragment_data(self.keys.session_kind().is_some());
+        let room = self.cp_limit.fragment_data(self.keys.session_kind().is_some());
         let fragment = stream.splitter.cut(&stream.payload.message(&self.settings), room);
         self.reply_with(stream.splitter.sets_multi_bit(), None, &fragment);
         stream.progress.offset = stream.splitter.offset();
@@ -211,7 +211,7 @@ impl<P: Payload> Pd<P> {
         }
     }
 
-    /// The panel has moved on, so it has the last reply. With ABORT it says that it has no use for it.
+    /// The CP has moved on, so it has the last reply. With ABORT it says that it has no use for it.
     pub(super) fn confirm_report(&mut self) {
         let Some(payload) = self.reports.unconfirmed.take() else { return };
         let refused = self.request.code == command::ABORT && self.reports.was_streamed;

@@ -1,4 +1,4 @@
-//! Which commands a reader's capabilities admit, and which events answer which commands.
+//! Which commands a PD's capabilities admit, and which events answer which commands.
 
 use crate::wire::codes::{capability, command, nak, reply};
 use crate::wire::records::{LedPattern, StatusKind};
@@ -73,7 +73,7 @@ fn has_known_values(command: &Command, capabilities: &Capabilities) -> bool {
     }
 }
 
-/// Whether a status report has one entry for each thing that the reader claims to have.
+/// Whether a status report has one entry for each thing that the PD claims to have.
 pub fn is_complete_report(kind: StatusKind, entries: usize, capabilities: &Capabilities) -> bool {
     let count = |function: u8| usize::from(capabilities.get(function).count);
     entries

@@ -1,4 +1,4 @@
-//! The reader's side of transparent mode. The library keeps the mode; the application has the card.
+//! The PD's side of transparent mode. The library keeps the mode; the application has the card.
 
 use super::Pd;
 use super::event::Question;

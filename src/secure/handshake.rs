@@ -10,7 +10,7 @@ use super::{Block, CpSession, Key, Session, join};
 pub enum KeyKind {
     /// SCBK-D.
     Default,
-    /// The reader's own SCBK.
+    /// The PD's own SCBK.
     Own,
 }
 
@@ -51,17 +51,17 @@ impl Handshake {
         Self { enc, mac1, mac2, client_cryptogram, server_cryptogram }
     }
 
-    /// What the reader sends in CCRYPT.
+    /// What the PD sends in CCRYPT.
     pub fn client_cryptogram(&self) -> Block {
         self.client_cryptogram
     }
 
-    /// What the panel sends in SCRYPT.
+    /// What the CP sends in SCRYPT.
     pub fn server_cryptogram(&self) -> Block {
         self.server_cryptogram
     }
 
-    /// What the reader sends in RMAC_I, and where the MAC chain starts.
+    /// What the PD sends in RMAC_I, and where the MAC chain starts.
     pub fn initial_mac(&self) -> Block {
         let mut mac = [self.server_cryptogram];
         self.mac1.encrypt_each(&mut mac);

@@ -1,4 +1,4 @@
-//! A reader's base key, the SCBK.
+//! A PD's base key, the SCBK.
 
 use core::fmt;
 

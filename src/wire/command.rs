@@ -1,4 +1,4 @@
-//! Commands, from a panel to a reader.
+//! Commands, from a CP to a PD.
 
 use super::codes::command as code;
 use super::message::{Cursor, Malformed, Message};
@@ -124,7 +124,7 @@ impl<'a> Command<'a> {
         let at = &mut Cursor(data);
         let command = match code {
             code::POLL => Self::Poll,
-            // Some panels leave the request byte out.
+            // Some CPs leave the request byte out.
             code::ID => Self::Id { request: at.u8().unwrap_or(0) },
             code::CAP => Self::Capabilities { request: at.u8().unwrap_or(0) },
             code::DIAG => Self::Diagnostic { request: at.u8()? },

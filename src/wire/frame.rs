@@ -15,7 +15,7 @@ pub const MAC_LEN: usize = 4;
 pub const PLAIN_OVERHEAD: usize = HEADER_LEN + 1 + 2;
 /// Header, code and checksum.
 pub const SHORTEST: usize = HEADER_LEN + 1 + 1;
-/// Set in ADDR on a frame from a reader.
+/// Set in ADDR on a frame from a PD.
 pub const REPLY_BIT: u8 = 0x80;
 
 const SQN_MASK: u8 = 0x03;

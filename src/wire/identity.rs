@@ -1,4 +1,4 @@
-//! What a reader says about itself: PDID and PDCAP.
+//! What a PD says about itself: PDID and PDCAP.
 
 use super::codes::{capability, reply};
 use super::message::{Cursor, Malformed, Message};

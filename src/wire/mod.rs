@@ -36,5 +36,5 @@ pub const MAX_FRAME: usize = match option_env!("DOORBUS_MAX_FRAME") {
     },
 };
 
-/// Every reader answers this address, so it suits a line with one reader.
+/// Every PD answers this address, so it suits a line with one PD.
 pub const CONFIGURATION_ADDRESS: u8 = 0x7F;

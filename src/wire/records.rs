@@ -131,7 +131,7 @@ impl LineSettings {
         Message::empty(code).put(&[self.address]).put(&self.baud.to_le_bytes())
     }
 
-    /// Whether a reader could be reached so.
+    /// Whether a PD could be reached so.
     pub fn is_usable(&self) -> bool {
         self.address < super::CONFIGURATION_ADDRESS && self.baud > 0
     }

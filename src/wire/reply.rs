@@ -1,4 +1,4 @@
-//! Replies, from a reader to a panel.
+//! Replies, from a PD to a CP.
 
 use super::codes::reply as code;
 use super::identity::Identity;
@@ -11,7 +11,7 @@ use super::smartcard::CardReply;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reply<'a> {
     Ack,
-    /// Some readers append bytes, such as one status per record.
+    /// Some PDs append bytes, such as one status per record.
     Nak {
         reason: u8,
         detail: &'a [u8],

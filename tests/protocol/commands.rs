@@ -252,7 +252,7 @@ fn what_only_the_library_may_send_is_refused_at_submit() {
     for event in ["40", "41 01", "79", "78 00", "49 00", "50 02 00 0800 FF", "80"] {
         assert!(matches!(bus.try_report(0, &hex(event)), Err(Refusal::Invalid(_))), "{event}");
     }
-    assert_eq!(bus.try_submit(1, message(UNLOCK)), Err(Refusal::NoSuchReader));
+    assert_eq!(bus.try_submit(1, message(UNLOCK)), Err(Refusal::NoSuchLink));
     assert_eq!(bus.try_submit(0, message(&vec![0x80; 70_000])), Err(Refusal::TooLong));
 }
 

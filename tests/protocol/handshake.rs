@@ -266,8 +266,8 @@ fn guessable_keys_are_refused_or_warned_of() {
     let mut bus = Setup::SECURE.online();
     for weak in [Key::DEFAULT, Key::new(&[0; 16]), Key::new(&[7; 16]), rising.clone()] {
         assert_eq!(bus.try_submit(0, message(&keyset(&weak))), Err(Refusal::BadKey));
-        let config = doorbus::cp::ReaderConfig { key: Some(weak), ..bus.setup.reader_config(1) };
-        assert_eq!(bus.cp().add_reader(Instant::ZERO, config), Err(Refusal::BadKey));
+        let config = doorbus::cp::LinkConfig { key: Some(weak), ..bus.setup.link_config(1) };
+        assert_eq!(bus.cp().add_link(Instant::ZERO, config), Err(Refusal::BadKey));
     }
     let mut bus = Setup::SECURE.build();
     let mut panel = ScriptedPanel::connect(&mut bus);

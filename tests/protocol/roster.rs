@@ -23,19 +23,19 @@ fn readers_come_and_go_while_the_others_run() {
     bus.start();
     bus.await_online(secs(1));
     let now = bus.now();
-    assert_eq!(bus.cp().add_reader(now, third), Ok(2));
+    assert_eq!(bus.cp().add_link(now, third), Ok(2));
     assert_eq!(bus.event(2, CARD), Ok(()));
 
     let held = [bus.submit(1, UNLOCK), bus.submit(1, UNLOCK), bus.submit_file(1, &pattern(9_000))];
     bus.link_mut(1).remove();
-    assert_eq!(bus.try_submit(1, message(UNLOCK)), Err(Refusal::NoSuchReader));
+    assert_eq!(bus.try_submit(1, message(UNLOCK)), Err(Refusal::NoSuchLink));
     bus.expect(ms(100), |bus| bus.panel.removed == [1]);
     assert_eq!(held.map(|tag| bus.outcome(tag)), [Some(Err(Failure::Aborted)); 3]);
     assert_eq!(bus.panel.files_closed, 1);
     bus.expect(secs(9), |bus| !bus.devices[1].pd.as_ref().unwrap().is_online());
 
-    let (now, second) = (bus.now(), bus.setup.reader_config(1));
-    assert_eq!(bus.cp().add_reader(now, second), Ok(1));
+    let (now, second) = (bus.now(), bus.setup.link_config(1));
+    assert_eq!(bus.cp().add_link(now, second), Ok(1));
     assert_eq!(bus.event(1, CARD), Ok(()));
     assert_eq!((bus.link(0).counters().sessions_opened, bus.link(0).counters().repeats), (1, 0));
 }
@@ -50,8 +50,8 @@ fn a_reader_can_be_removed_at_any_moment_and_a_bus_can_be_empty() {
         bus.run(secs(1));
         assert_eq!(bus.panel.removed, [0]);
         bus.inject(&clear_frame(0x80, 1, CARD));
-        let (now, config) = (bus.now(), bus.setup.reader_config(0));
-        assert_eq!(bus.cp().add_reader(now, config), Ok(0));
+        let (now, config) = (bus.now(), bus.setup.link_config(0));
+        assert_eq!(bus.cp().add_link(now, config), Ok(0));
         bus.await_online(ms(100));
     }
 }
@@ -59,10 +59,10 @@ fn a_reader_can_be_removed_at_any_moment_and_a_bus_can_be_empty() {
 #[test]
 fn a_bad_configuration_is_refused() {
     let mut bus = Setup::SECURE.online();
-    let mut add = |change: fn(&mut doorbus::cp::ReaderConfig)| {
-        let mut config = bus.setup.reader_config(1);
+    let mut add = |change: fn(&mut doorbus::cp::LinkConfig)| {
+        let mut config = bus.setup.link_config(1);
         change(&mut config);
-        bus.cp().add_reader(Instant::ZERO, config)
+        bus.cp().add_link(Instant::ZERO, config)
     };
     assert!(matches!(add(|config| config.line.address = 128), Err(Refusal::Invalid(_))));
     assert!(matches!(add(|config| config.line.baud = 0), Err(Refusal::Invalid(_))));

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use doorbus::cp::Reader;
+use doorbus::cp::Link;
 use doorbus::link::{Notice, OwnedMessage};
 
 use crate::failure::Result;
@@ -84,7 +84,7 @@ fn print_notice(panel: &Panel, index: usize, notice: Notice, style: Style) -> Re
     }
 }
 
-fn print_counters(reader: &Reader<OwnedMessage>, style: Style) -> Result {
+fn print_counters(reader: &Link<OwnedMessage>, style: Style) -> Result {
     let counters = reader.counters();
     let counts = [
         ("sent", counters.frames_sent),

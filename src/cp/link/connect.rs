@@ -255,7 +255,7 @@ impl<P: Payload> Link<P> {
             }
             Some(Request::Remove) => match self.take_held() {
                 Some(payload) => cx.complete(payload, Err(Failure::Aborted)),
-                None => cx.raise(Event::Removed { reader: cx.link }),
+                None => cx.raise(Event::Removed { link: cx.link }),
             },
             None => {}
         }

@@ -7,7 +7,7 @@ mod reply;
 mod submit;
 mod turn;
 
-use super::ReaderConfig;
+use super::LinkConfig;
 use super::parts::connection::{Connection, Request};
 use super::parts::contact::Contact;
 use super::parts::exchange::Exchange;
@@ -49,9 +49,9 @@ pub struct Link<P> {
 }
 
 impl<P: Payload> Link<P> {
-    pub(super) fn new(now: Instant, config: ReaderConfig) -> Result<Self, Refusal> {
+    pub(super) fn new(now: Instant, config: LinkConfig) -> Result<Self, Refusal> {
         config.validate()?;
-        let ReaderConfig { line, key, key_is_master, settings } = config;
+        let LinkConfig { line, key, key_is_master, settings } = config;
         Ok(Self {
             settings,
             counters: Counters::default(),

@@ -125,7 +125,7 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
 #[cfg(feature = "cp")]
 mod cp {
     use super::*;
-    use crate::cp::{Reader, ReaderConfig};
+    use crate::cp::{Link, LinkConfig};
     use crate::ffi::osdp::context::Context;
     use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
     use crate::ffi::plumbing::clock;
@@ -175,7 +175,7 @@ mod cp {
             let cp = context.cp()?;
             let Checked { line, key, settings, flags } =
                 check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
-            let config = ReaderConfig {
+            let config = LinkConfig {
                 line,
                 key,
                 key_is_master: device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0,
@@ -207,7 +207,7 @@ mod cp {
     ) -> osdp_ext_status {
         // SAFETY: the caller's promise.
         with_status("osdp_ext_remove_reader", || unsafe {
-            with_cp(ctx, |cp| cp.link_mut(pd).map(Reader::remove))
+            with_cp(ctx, |cp| cp.link_mut(pd).map(Link::remove))
         })
     }
 }

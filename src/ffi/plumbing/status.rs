@@ -108,7 +108,7 @@ impl Error {
 impl From<Refusal> for Error {
     fn from(refusal: Refusal) -> Self {
         let status = match refusal {
-            Refusal::NoSuchReader => OSDP_EXT_ERR_INDEX,
+            Refusal::NoSuchLink => OSDP_EXT_ERR_INDEX,
             Refusal::Offline => OSDP_EXT_ERR_OFFLINE,
             Refusal::Busy => OSDP_EXT_ERR_BUSY,
             Refusal::TooLong => OSDP_EXT_ERR_TOO_LONG,

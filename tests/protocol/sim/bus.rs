@@ -1,6 +1,6 @@
 //! The clock, and what a test does to the nodes.
 
-use doorbus::cp::{Cp, Reader};
+use doorbus::cp::{Cp, Link};
 use doorbus::link::{Outcome, OwnedMessage, Refusal, Role};
 use doorbus::pd::Pd;
 
@@ -181,16 +181,16 @@ impl Bus {
     }
 
     /// The panel's link to a reader.
-    pub fn link(&self, index: usize) -> &Reader<OwnedMessage> {
-        self.panel.cp.as_ref().expect("the panel has power").reader(index).expect("a reader")
+    pub fn link(&self, index: usize) -> &Link<OwnedMessage> {
+        self.panel.cp.as_ref().expect("the panel has power").link(index).expect("a reader")
     }
 
-    pub fn link_mut(&mut self, index: usize) -> &mut Reader<OwnedMessage> {
-        self.cp().reader_mut(index).expect("a reader")
+    pub fn link_mut(&mut self, index: usize) -> &mut Link<OwnedMessage> {
+        self.cp().link_mut(index).expect("a reader")
     }
 
     pub fn is_online(&self, index: usize) -> bool {
-        self.panel.cp.as_ref().is_some_and(|cp| cp.reader(index).is_ok_and(Reader::is_online))
+        self.panel.cp.as_ref().is_some_and(|cp| cp.link(index).is_ok_and(Link::is_online))
     }
 
     /// Gives the tag that its completion will bear.
@@ -198,7 +198,7 @@ impl Bus {
         self.last_tag += 1;
         payload.tag = self.last_tag;
         let now = self.now();
-        self.cp().reader_mut(reader)?.submit(now, payload).map(|()| self.last_tag)
+        self.cp().link_mut(reader)?.submit(now, payload).map(|()| self.last_tag)
     }
 
     /// Submits a command, given as its code and DATA.

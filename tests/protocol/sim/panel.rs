@@ -1,6 +1,6 @@
 //! A panel's application: it drives [`Cp`] and records what it is told.
 
-use doorbus::cp::{Cp, ReaderConfig};
+use doorbus::cp::{Cp, LinkConfig};
 use doorbus::engine::{Application, Buffer, CpApplication, Data, Shared, refresh_cp};
 use doorbus::link::{Notice, Outcome, OwnedMessage};
 use doorbus::secure::Key;
@@ -17,7 +17,7 @@ pub struct Panel {
     /// `None` without power.
     pub cp: Option<Cp<OwnedMessage>>,
     /// Used at power-on. Confirmed keys and addresses are stored here.
-    pub configs: Vec<ReaderConfig>,
+    pub configs: Vec<LinkConfig>,
     pub randomness: Randomness,
     pub port: Port,
     pub file: FileSource,
@@ -30,7 +30,7 @@ pub struct Panel {
 }
 
 impl Panel {
-    pub(super) fn new(configs: Vec<ReaderConfig>, baud: u32, tick: Tick) -> Self {
+    pub(super) fn new(configs: Vec<LinkConfig>, baud: u32, tick: Tick) -> Self {
         Self {
             cp: None,
             configs,
@@ -60,7 +60,7 @@ impl Panel {
     pub(super) fn power_on(&mut self, medium: &mut Medium) {
         let mut cp = Cp::new(self.randomness.source(&mut medium.rng));
         for config in &self.configs {
-            cp.add_reader(medium.now, config.clone()).expect("a valid reader");
+            cp.add_link(medium.now, config.clone()).expect("a valid reader");
         }
         self.cp = Some(cp);
         self.port.baud = self.configs.first().map_or(self.port.baud, |config| config.line.baud);

@@ -1,6 +1,6 @@
 //! What is on a bus at the start.
 
-use doorbus::cp::ReaderConfig;
+use doorbus::cp::LinkConfig;
 use doorbus::link::Settings;
 use doorbus::pd::Config;
 use doorbus::secure::Key;
@@ -73,7 +73,7 @@ impl Setup {
 
     /// Nothing has power yet, so the nodes' configuration can still be changed.
     pub fn build(self) -> Bus {
-        let configs = (0..self.readers).map(|index| self.reader_config(index)).collect();
+        let configs = (0..self.readers).map(|index| self.link_config(index)).collect();
         let devices = (0..self.readers).map(|index| self.device(index)).collect();
         Bus::new(self, Panel::new(configs, self.baud, self.panel_tick), devices)
     }
@@ -86,8 +86,8 @@ impl Setup {
         bus
     }
 
-    pub fn reader_config(&self, index: usize) -> ReaderConfig {
-        ReaderConfig {
+    pub fn link_config(&self, index: usize) -> LinkConfig {
+        LinkConfig {
             line: LineSettings { address: index as u8, baud: self.baud },
             key: self.has_keys.then(|| key(index)),
             key_is_master: false,
@@ -96,7 +96,7 @@ impl Setup {
     }
 
     fn device(&self, index: usize) -> Device {
-        let ReaderConfig { line, key, settings, .. } = self.reader_config(index);
+        let LinkConfig { line, key, settings, .. } = self.link_config(index);
         let identity = Identity {
             vendor: [0x0A, 0x00, 0x17],
             model: 1,

@@ -108,7 +108,7 @@ impl<P: Payload> FileJob<P> {
         if len == 0 {
             return self.send(&[]);
         }
-        cx.raise(Event::ReadFile { reader: cx.link, offset: self.sender.progress.offset, len });
+        cx.raise(Event::ReadFile { link: cx.link, offset: self.sender.progress.offset, len });
         FileNext::Read
     }
 
@@ -186,7 +186,7 @@ impl<P: Payload> FileJob<P> {
         self.announce(cx);
         self.report(cx, TransferStage::Done(result));
         cx.complete(self.payload, outcome);
-        cx.raise(Event::CloseFile { reader: cx.link });
+        cx.raise(Event::CloseFile { link: cx.link });
     }
 
     fn announce(&mut self, cx: &mut Context<P>) {

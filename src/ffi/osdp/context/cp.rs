@@ -7,7 +7,7 @@ use super::link::{LinkExtras, LinkView};
 use super::registered::Callbacks;
 use super::submission::Submission;
 use super::{Context, Parts, Role, State};
-use crate::cp::{Cp, Reader, ReaderConfig};
+use crate::cp::{Cp, Link, LinkConfig};
 use crate::engine::{Buffer, Channel};
 use crate::ffi::osdp::convert::abi::LentCommand;
 use crate::ffi::osdp::types::osdp_t;
@@ -79,7 +79,7 @@ pub struct CpRunner {
 }
 
 pub struct NewLink {
-    pub config: ReaderConfig,
+    pub config: LinkConfig,
     /// Taken out when added. `config` stays, so that its key is wiped where it lies.
     pub extras: LinkExtras,
     /// Its own; `None` for the context's.
@@ -88,7 +88,7 @@ pub struct NewLink {
 
 impl NewLink {
     /// `flags` are `OSDP_FLAG_*`. May log, so no lock may be held.
-    pub fn new(config: ReaderConfig, flags: u32, channel: Option<BusChannel>) -> Self {
+    pub fn new(config: LinkConfig, flags: u32, channel: Option<BusChannel>) -> Self {
         Self { extras: LinkExtras::new(flags, Subject::Cp(config.line.address)), config, channel }
     }
 }
@@ -125,7 +125,7 @@ impl CpState {
         self.outline.bus_count = self.buses.len() as u32;
         self.outline.links_differ |= channel > 0 || new.extras.tap.is_open();
         let Bus { core, indices, .. } = &mut self.buses[bus];
-        let link = core.add_reader(now, new.config.clone())?;
+        let link = core.add_link(now, new.config.clone())?;
         indices.resize(indices.len().max(link + 1), 0);
         indices[link] = pd as u32;
         self.slots.resize_with(self.slots.len().max(pd + 1), || None);
@@ -139,28 +139,28 @@ impl CpState {
     #[inline]
     fn place(&self, pd: c_int) -> Result<(usize, usize)> {
         let slot = self.slots.get(pd as usize).and_then(Option::as_ref);
-        Ok(slot.map(|slot| (slot.bus as usize, slot.link as usize)).ok_or(Refusal::NoSuchReader)?)
+        Ok(slot.map(|slot| (slot.bus as usize, slot.link as usize)).ok_or(Refusal::NoSuchLink)?)
     }
 
     /// On the bus that a link without a channel of its own would join.
     pub fn has_address(&self, address: u8) -> bool {
         let main = self.channels.first().map(|channel| channel.bus_id);
         self.buses.iter().filter(|bus| Some(bus.id) == main).any(|bus| {
-            let mut links = (0..bus.indices.len()).flat_map(|link| bus.core.reader(link));
+            let mut links = (0..bus.indices.len()).flat_map(|link| bus.core.link(link));
             links.any(|link| link.line_settings().address == address && !link.is_leaving())
         })
     }
 
     #[inline]
-    pub fn link(&self, pd: c_int) -> Result<&Reader<Command>> {
+    pub fn link(&self, pd: c_int) -> Result<&Link<Command>> {
         let (bus, link) = self.place(pd)?;
-        Ok(self.buses[bus].core.reader(link)?)
+        Ok(self.buses[bus].core.link(link)?)
     }
 
     #[inline]
-    pub fn link_mut(&mut self, pd: c_int) -> Result<&mut Reader<Command>> {
+    pub fn link_mut(&mut self, pd: c_int) -> Result<&mut Link<Command>> {
         let (bus, link) = self.place(pd)?;
-        Ok(self.buses[bus].core.reader_mut(link)?)
+        Ok(self.buses[bus].core.link_mut(link)?)
     }
 
     pub fn set_settings(&mut self, now: Instant, pd: c_int, settings: Settings) -> Result<()> {
@@ -203,7 +203,7 @@ impl State for CpState {
     #[inline]
     fn extras(&mut self, pd: c_int) -> Result<&mut LinkExtras> {
         let slot = self.slots.get_mut(pd as usize).and_then(Option::as_mut);
-        Ok(&mut slot.ok_or(Refusal::NoSuchReader)?.extras)
+        Ok(&mut slot.ok_or(Refusal::NoSuchLink)?.extras)
     }
 
     fn view(&self, pd: c_int) -> Result<LinkView<'_>> {

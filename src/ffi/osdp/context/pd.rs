@@ -71,12 +71,12 @@ impl State for PdState {
     }
 
     fn extras(&mut self, pd: c_int) -> Result<&mut LinkExtras> {
-        Refusal::NoSuchReader.unless(pd == 0)?;
+        Refusal::NoSuchLink.unless(pd == 0)?;
         Ok(&mut self.extras)
     }
 
     fn view(&self, pd: c_int) -> Result<LinkView<'_>> {
-        Refusal::NoSuchReader.unless(pd == 0)?;
+        Refusal::NoSuchLink.unless(pd == 0)?;
         Ok(LinkView {
             is_cp: false,
             line: self.core.line_settings(),

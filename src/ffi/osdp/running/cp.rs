@@ -3,7 +3,7 @@
 use core::ffi::c_int;
 
 use super::{bytes_of, capture, deliver, step};
-use crate::cp::{Cp, Reader};
+use crate::cp::{Cp, Link};
 use crate::engine::{Application, Channel, CpApplication, Data, Shared, refresh_cp};
 use crate::ffi::osdp::callbacks::abi::cp as abi;
 use crate::ffi::osdp::callbacks::cp::{raise, with_blank};
@@ -280,7 +280,7 @@ fn complete_all(
 pub fn flush(context: &Context, pd: c_int) -> Result<usize> {
     context.ensure_open()?;
     let state = context.cp()?;
-    let count = state.with(|state| state.link_mut(pd).map(Reader::flush))?;
+    let count = state.with(|state| state.link_mut(pd).map(Link::flush))?;
     let take = |state: &mut CpState| {
         Some((pd, state.link_mut(pd).ok()?.take_flushed()?, Err(Failure::Flushed)))
     };

@@ -2,7 +2,7 @@
 
 use core::ffi::{c_int, c_void};
 
-use crate::cp::ReaderConfig;
+use crate::cp::LinkConfig;
 use crate::ffi::osdp::calls::shared::roster;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::cp::{BusChannel, NewLink};
@@ -54,7 +54,7 @@ unsafe fn new_link(info: &osdp_pd_info_t) -> Result<NewLink> {
     // SAFETY: the caller's promise.
     let (LinkInfo { line, key, settings, flags }, driver) =
         unsafe { (LinkInfo::read(info, true)?, Driver::new(info.channel.functions())?) };
-    let config = ReaderConfig { line, key, key_is_master: false, settings };
+    let config = LinkConfig { line, key, key_is_master: false, settings };
     Ok(NewLink::new(config, flags, Some(BusChannel { bus_id: info.channel.bus(), driver })))
 }
 

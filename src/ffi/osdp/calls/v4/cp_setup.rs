@@ -2,7 +2,7 @@
 
 use core::ffi::{c_int, c_void};
 
-use crate::cp::ReaderConfig;
+use crate::cp::LinkConfig;
 use crate::ffi::osdp::calls::shared::roster;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
@@ -65,7 +65,7 @@ unsafe fn new_link(info: &osdp_pd_info_t) -> Result<NewLink> {
     let (line, settings) = (line(info.address, info.baud_rate)?, settings(info.flags, true)?);
     // SAFETY: the caller's promise.
     let key = unsafe { key_or_none(info.scbk) };
-    Ok(NewLink::new(ReaderConfig { line, key, key_is_master: false, settings }, info.flags, None))
+    Ok(NewLink::new(LinkConfig { line, key, key_is_master: false, settings }, info.flags, None))
 }
 
 /// Sets the function that receives card reads, other reports and notifications; NULL for none. Call
