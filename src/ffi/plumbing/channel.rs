@@ -90,6 +90,7 @@ impl Driver {
     }
 
     /// A packet that is longer than `buffer` is cut.
+    #[inline(never)]
     fn recv_packet(&self, Packets { receive, release }: Packets, buffer: &mut [u8]) -> usize {
         let (mut start, mut len) = (core::ptr::null::<u8>(), 0);
         // SAFETY: promised to `new`; the packet is ours until it is released.
@@ -130,6 +131,7 @@ impl Driver {
         self.ready()?.with_port(|port| work(port.transport()))
     }
 
+    #[inline(never)]
     fn transfer_ready(
         &self,
         function: &'static str,

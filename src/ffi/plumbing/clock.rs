@@ -14,7 +14,8 @@ pub fn now() -> Instant {
         libc::clock_gettime(libc::CLOCK_MONOTONIC, time.as_mut_ptr());
         time.assume_init()
     };
-    Instant::from_micros((time.tv_sec as u64).wrapping_mul(1_000_000) + time.tv_nsec as u64 / 1_000)
+    let micros = time.tv_nsec as u32 / 1_000;
+    Instant::from_micros((time.tv_sec as u64).wrapping_mul(1_000_000) + u64::from(micros))
 }
 
 #[cfg(all(feature = "std", not(unix)))]

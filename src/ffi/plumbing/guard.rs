@@ -4,18 +4,34 @@ use core::ffi::c_int;
 
 use super::cancel;
 use super::log::{self, Level};
-use super::status::{Error, OSDP_EXT_OK, Result, osdp_ext_status};
+use super::status::{Error, OSDP_EXT_ERR_INTERNAL, OSDP_EXT_OK, Result, osdp_ext_status};
+
+const PANIC: Error = Error::new(OSDP_EXT_ERR_INTERNAL, "internal fault");
 
 /// Runs the body of the exported `function`, and logs why it failed.
 #[inline]
 pub fn guarded<T>(function: &'static str, body: impl FnOnce() -> Result<T>) -> Result<T> {
-    cancel::deferred(|| contained(function, body))
+    cancel::deferred(|| contained(function, || body().inspect_err(|error| report(function, error))))
+        .unwrap_or(Err(PANIC))
 }
 
-/// As [`guarded`], for a body that calls neither the application nor the system.
+/// Gives `None` after a panic, and logs it. The thread must not be cancelled inside `body`.
+#[cfg(feature = "std")]
 #[inline]
-pub fn contained<T>(function: &'static str, body: impl FnOnce() -> Result<T>) -> Result<T> {
-    contain_panic(body).inspect_err(|error| report(function, error))
+pub fn contained<T>(function: &'static str, body: impl FnOnce() -> T) -> Option<T> {
+    // Not returned through `catch_unwind`, which would copy it twice.
+    let mut result = None;
+    if std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| result = Some(body()))).is_err() {
+        report(function, &PANIC);
+    }
+    result
+}
+
+/// Without an operating system there is no unwinding: a panic goes to the firmware's fault hook.
+#[cfg(not(feature = "std"))]
+#[inline]
+pub fn contained<T>(_: &'static str, body: impl FnOnce() -> T) -> Option<T> {
+    Some(body())
 }
 
 /// For the calls of `osdp_ext.h` and `ccid.h`.
@@ -39,20 +55,6 @@ pub fn logged(function: &'static str, body: impl FnOnce() -> Result<()>) {
 #[cold]
 fn report(function: &str, error: &Error) {
     log::write(Level::Error, format_args!("{function}: {}", error.why));
-}
-
-#[cfg(feature = "std")]
-#[inline]
-fn contain_panic<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
-    const PANIC: Error = Error::new(super::status::OSDP_EXT_ERR_INTERNAL, "internal fault");
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(body)).unwrap_or(Err(PANIC))
-}
-
-/// Without an operating system there is no unwinding: a panic goes to the firmware's fault hook.
-#[cfg(not(feature = "std"))]
-#[inline]
-fn contain_panic<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
-    body()
 }
 
 /// # Safety

@@ -23,6 +23,8 @@ impl Drop for Frame {
     }
 }
 
+// Inlined, its look-up of the thread would be made ahead of the test that spares it.
+#[inline(never)]
 pub fn is_inside(owner: usize) -> bool {
     // SAFETY: a frame is in the list only while it is on this thread's stack.
     let at = |frame: *const Frame| unsafe { frame.as_ref() };

@@ -10,6 +10,7 @@ use crate::ffi::osdp::callbacks::cp::{raise, with_blank};
 use crate::ffi::osdp::callbacks::{Recipient, files};
 use crate::ffi::osdp::context::cp::{Command, CpRunner, CpState, Outline};
 use crate::ffi::osdp::context::registered::ExtEvent;
+use crate::ffi::osdp::context::tap::Tap;
 use crate::ffi::osdp::context::{Context, Role, State};
 use crate::ffi::osdp::convert::abi::LentCommand;
 use crate::ffi::osdp::types::{osdp_event, osdp_t};
@@ -88,15 +89,15 @@ impl Application<Cp<Command>> for Refresh<'_> {
 
     #[inline]
     fn trace_received(&mut self, bytes: &[u8]) {
-        if let Some(pd) = self.captured_link() {
-            capture(self.context, pd, |tap| tap.received(bytes));
+        if self.outline.links_differ {
+            self.capture(|tap| tap.received(bytes));
         }
     }
 
     #[inline]
     fn trace_sent(&mut self, frame: &[u8]) {
-        if let Some(pd) = self.captured_link() {
-            capture(self.context, pd, |tap| tap.sent(frame));
+        if self.outline.links_differ {
+            self.capture(|tap| tap.sent(frame));
         }
     }
 }
@@ -192,13 +193,16 @@ impl<'a> Refresh<'a> {
         })
     }
 
-    #[inline]
-    fn captured_link(&self) -> Option<c_int> {
+    /// For the link last addressed.
+    #[inline(never)]
+    fn capture(&self, record: impl FnOnce(&mut Tap)) {
         let addressed = |state: &mut CpState| {
             let pd = state.buses[self.bus].addressed;
             state.extras(pd).ok()?.tap.is_open().then_some(pd)
         };
-        self.outline.links_differ.then(|| step(self.context, self.state, addressed)?)?
+        if let Some(Some(pd)) = step(self.context, self.state, addressed) {
+            capture(self.context, pd, record);
+        }
     }
 
     /// To `osdp.h`'s callback if its `event` can hold the reply, else to `osdp_ext.h`'s.

@@ -13,7 +13,8 @@ use super::context::tap::Tap;
 use super::context::{Contents, Context, Role};
 use super::types::osdp_t;
 use crate::engine::Data;
-use crate::ffi::plumbing::guard::{contained, guarded, logged};
+use crate::ffi::plumbing::cancel;
+use crate::ffi::plumbing::guard::{contained, logged};
 use crate::ffi::plumbing::handle::Object;
 use crate::ffi::plumbing::lock::Lock;
 use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_HANDLE, Result};
@@ -62,13 +63,13 @@ fn step<S, R>(context: &Context, state: &Lock<S>, work: impl FnOnce(&mut S) -> R
     if context.is_closing() {
         return None;
     }
-    contained("refresh", || Ok(state.with(work))).ok()
+    contained("refresh", || state.with(work))
 }
 
 /// Calls the application from inside a refresh. `None` after a panic.
 #[inline]
 fn deliver<R>(work: impl FnOnce() -> R) -> Option<R> {
-    guarded("refresh", || Ok(work())).ok()
+    cancel::deferred(|| contained("refresh", work))
 }
 
 /// Adds to the packet capture of link `pd`.
