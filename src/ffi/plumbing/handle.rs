@@ -48,7 +48,6 @@ impl<T: Object> Handle<T> {
     // Inlined, it would add a whole object to the stack that set-up needs.
     #[inline(never)]
     pub fn create<Opaque>(object: T) -> *mut Opaque {
-        threads::prepare();
         let (is_finished, state, refresher) = (false.into(), 0.into(), 0.into());
         Box::into_raw(Box::new(Block { kind: T::KIND, is_finished, state, refresher, object }))
             .cast()
