@@ -2,6 +2,7 @@
 
 use doorbus::secure::{Handshake, Key, sealed_len};
 use doorbus::wire::check::crc16;
+use doorbus::wire::frame::begins_as_usual;
 use doorbus::wire::{Capabilities, Command, Deframer, Frame, Header, Message, Piece, Reply};
 
 use super::heap::without_allocating;
@@ -23,8 +24,8 @@ pub fn run(bytes: &[u8]) {
         };
         let frame = Frame::parse(&piece).ok().filter(|_| choice > 0);
         frame.iter().for_each(check_messages);
-        // A listening reader takes a reply of 83 bytes from the configuration address for noise.
-        is_clean &= frame.is_some_and(|frame| frame.bytes[1..3] != [0xFF, 0x53]);
+        // A header that noise could have made is searched for frames, so it shields none.
+        is_clean &= frame.is_some_and(|frame| begins_as_usual(frame.bytes));
         frames.extend(frame.filter(|_| is_clean).map(|frame| frame.bytes.to_vec()));
         stream.extend(piece);
     }

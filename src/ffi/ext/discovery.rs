@@ -42,7 +42,8 @@ pub struct osdp_ext_discovery_config {
     pub first_address: u32,
     /// How many addresses to try; 0 for all up to 126.
     pub address_count: u32,
-    /// Added to each wait for a reply, for a line behind a network.
+    /// Added to each wait for a reply, for a line behind a network. A ready TCP channel gets at
+    /// least its own allowance.
     pub extra_wait_ms: u32,
     /// The length of `baud_rates`; 0 for the standard's speeds, the most used first.
     pub baud_rate_count: u32,
@@ -124,7 +125,7 @@ pub unsafe extern "C" fn osdp_ext_discovery_new(
         }?;
         Error::argument("set_baud is NULL, so baud_rates must be the line's one speed")
             .unless(config.set_baud.is_some() || speeds.len() == 1 || channel.follows_baud())?;
-        let core = Discovery::new(plan(&config, speeds)?)
+        let core = Discovery::new(plan(&config, speeds, channel.delay())?)
             .or(Err(Error::argument("a baud rate is 0, or an address is above 126")))?;
         let search = Search { core, driver: channel, set_baud: config.set_baud }.into();
         let made = SearchHandle { magic: MAGIC, is_stepping: Cell::new(false), search };
@@ -234,7 +235,7 @@ unsafe fn search_from<'a>(handle: *mut osdp_ext_discovery_t) -> Result<&'a Searc
     Ok(search)
 }
 
-fn plan(config: &osdp_ext_discovery_config, speeds: &[u32]) -> Result<Config> {
+fn plan(config: &osdp_ext_discovery_config, speeds: &[u32], delay: Duration) -> Result<Config> {
     Error::argument("flags has unknown bits")
         .unless(config.flags & !OSDP_EXT_DISCOVERY_EXHAUSTIVE == 0)?;
     let all = Config::default();
@@ -247,7 +248,7 @@ fn plan(config: &osdp_ext_discovery_config, speeds: &[u32]) -> Result<Config> {
         baud_rates: if speeds.is_empty() { all.baud_rates } else { speeds.to_vec() },
         addresses: address(config.first_address)..=last,
         exhaustive: config.flags & OSDP_EXT_DISCOVERY_EXHAUSTIVE != 0,
-        extra_wait: Duration::from_millis(config.extra_wait_ms),
+        extra_wait: Duration::from_millis(config.extra_wait_ms).max(delay),
     })
 }
 
