@@ -16,6 +16,8 @@ from pathlib import Path
 
 FILES = [
     "src/secure/*.rs",
+    "src/cp/bus.rs",
+    "src/cp/parts/contact.rs",
     "src/cp/parts/exchange.rs",
     "src/cp/parts/late_copy.rs",
     "src/pd/receive.rs",

@@ -6,7 +6,7 @@ use super::parts::reply_timer::ReplyTimer;
 use super::{Cp, Transmit};
 use crate::link::{DRIVER_RETRY, Failure, Note, Payload};
 use crate::time::{Duration, Instant};
-use crate::wire::frame::begins_as_usual;
+use crate::wire::frame::{SOM, begins_as_usual};
 use crate::wire::{ALWAYS_ACCEPTED, LONGEST_ON_BUS, MAX_FRAME, Piece};
 
 /// A frame that trickles in holds the bus for no more pauses than this.
@@ -145,21 +145,32 @@ impl<P: Payload> Cp<P> {
         self.line.wire_time(LONGEST_ON_BUS) + self.line.hold_back() * MOST_PAUSES
     }
 
-    /// A reply that has begun in time is heard out.
+    /// A reply that has begun in time is heard out, and no further.
     #[inline]
     fn reply_ends_by(&self, due_at: Instant) -> Instant {
-        self.line
-            .expires_at()
-            .map_or(due_at, |at| at.clamp(due_at, due_at + self.longest_frame_time()))
+        self.line.expires_at().map_or(due_at, |at| {
+            let at = at.min(due_at + self.longest_frame_time());
+            if self.reply_has_begun() { at } else { at.max(due_at) }
+        })
+    }
+
+    fn reply_has_begun(&self) -> bool {
+        let (header, link) = (self.line.deframer.unfinished(), &self.links[self.current]);
+        header.zip(link.as_ref()).is_some_and(|(it, link)| it.is_reply && link.expects(it.address))
     }
 
     /// Takes one step that time allows. False if there is none.
     #[inline]
     pub(super) fn advance(&mut self) -> bool {
         let now = self.cx.now;
-        let expired = self.line.expire(now);
-        if expired > 0 {
-            self.count_junk(expired);
+        if self.line.expires_at().is_some_and(|at| now >= at) {
+            let broke_off = self.awaits_reply() && self.reply_has_begun();
+            let junk = self.line.deframer.clear();
+            self.count_junk(junk);
+            if broke_off {
+                self.end_attempt(Attempt::Damaged, true);
+                return true;
+            }
         }
         match self.phase {
             Phase::Idle { defer_until } => return self.try_next_turn(defer_until),
@@ -250,7 +261,9 @@ impl<P: Payload> Cp<P> {
             Turn::Pass => Phase::default(),
             Turn::ReadFile => Phase::ReadingFile,
             Turn::Send => {
-                let baud = self.links[self.current].as_ref().map(|link| link.frame_baud());
+                let follows_som = self.line.deframer.last_byte() == Some(SOM);
+                let link = self.links[self.current].as_mut();
+                let baud = link.map(|link| link.prepare_frame(follows_som));
                 let new_baud = baud.filter(|baud| *baud != self.line.baud());
                 new_baud.into_iter().for_each(|baud| self.line.set_baud(baud));
                 let junk = self.line.deframer.clear();

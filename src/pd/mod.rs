@@ -160,6 +160,10 @@ impl<P: Payload> Pd<P> {
             self.outbox.abandon();
         }
         self.move_on(now);
+        // Or keeping the gap would cost a card that came meanwhile a whole round of polls.
+        if self.outbox.holds_idle_reply() && !self.reports.queue.is_empty() {
+            self.answer_poll();
+        }
     }
 
     /// Whether the application has been away for so long that commands may have piled up.

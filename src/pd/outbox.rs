@@ -21,6 +21,8 @@ pub enum AfterReply {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
     Fresh,
+    /// The ACK to a poll for which there was no report.
+    Idle,
     Replay,
     Aside,
 }
@@ -58,6 +60,16 @@ impl Outbox {
 
     pub fn send_stored(&mut self, now: Instant, replay: bool) {
         self.begin(now, if replay { Source::Replay } else { Source::Fresh });
+    }
+
+    /// Says that the reply just stored tells the panel nothing.
+    pub fn mark_idle(&mut self) {
+        self.sending.iter_mut().for_each(|sending| sending.source = Source::Idle);
+    }
+
+    /// Whether such a reply is still waiting for the idle gap.
+    pub fn holds_idle_reply(&self) -> bool {
+        self.sending.as_ref().is_some_and(|it| it.source == Source::Idle && it.offered_at.is_none())
     }
 
     pub fn send_aside(&mut self, now: Instant, header: Header, message: &Message) {

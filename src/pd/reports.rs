@@ -131,6 +131,7 @@ impl<P: Payload> Pd<P> {
         }
         if !self.reports.queue.pop().is_some_and(|payload| self.send_report(payload)) {
             self.ack();
+            self.outbox.mark_idle();
         }
     }
 

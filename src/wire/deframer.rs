@@ -105,6 +105,17 @@ impl Deframer {
         self.skipping > 0 || (self.pending().len() >= SHORTEST && begins_as_usual(self.pending()))
     }
 
+    /// The header of that frame, unless it is too long for this build.
+    pub fn unfinished(&self) -> Option<Header> {
+        let start = self.pending().first_chunk().filter(|_| self.is_mid_frame())?;
+        Some(Header::peek(start, self.marked))
+    }
+
+    /// The last byte pushed, whatever has become of it.
+    pub fn last_byte(&self) -> Option<u8> {
+        self.buffer.last().copied()
+    }
+
     /// False if `next_piece` is sure to give `None`, which is most of the time.
     pub fn has_input(&self) -> bool {
         self.start < self.buffer.len()

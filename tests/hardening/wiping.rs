@@ -58,3 +58,11 @@ fn the_search_finds_a_key_that_is_not_wiped() {
     let careless = || drop(std::hint::black_box([&[0], &key(0).as_bytes()[..]].concat()));
     assert_eq!(freed_with_secret(secrets, careless), Some(17));
 }
+
+#[test]
+fn an_ended_session_leaves_no_mac_behind() {
+    let handshake = doorbus::secure::Handshake::new(&key(0), [1; 8], [2; 8]);
+    let secrets = Vec::leak(vec![handshake.initial_mac()]);
+    let session = std::hint::black_box(Box::new(handshake.session()));
+    assert_eq!(freed_with_secret(secrets, || drop(session)), None);
+}

@@ -287,7 +287,7 @@ fn our_reader_answers_a_checksum_with_a_checksum() {
     assert_eq!(reply, Some(hex("5380130000 45 0A0017 01 02 00020304 050607 96")));
 }
 
-fn with_checksum(frame: &[u8]) -> Vec<u8> {
+pub fn with_checksum(frame: &[u8]) -> Vec<u8> {
     let mut body = frame[..frame.len() - 2].to_vec();
     (body[2], body[4]) = (body[2] - 1, body[4] & !4);
     body.push(body.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte)));
@@ -332,7 +332,7 @@ fn a_panel_reaches_a_lone_reader_at_the_configuration_address() {
 }
 
 /// Some frame that begins with `start`, and whose checksum holds once its CRC bit is cleared.
-fn passing_as_checksum(address: u8, sqn: u8, start: &[u8]) -> Vec<u8> {
+pub fn passing_as_checksum(address: u8, sqn: u8, start: &[u8]) -> Vec<u8> {
     let candidates = (0..=u16::MAX).map(|number| {
         let mut frame = clear_frame(address, sqn, &[start, &number.to_le_bytes()].concat());
         frame[4] &= !4;

@@ -16,6 +16,7 @@ mod medley;
 mod multipart;
 mod probes;
 mod properties;
+mod repeats;
 mod roster;
 mod samples;
 mod sequence;

@@ -13,12 +13,13 @@ fn waking_polls(bus: &mut Bus, span: Duration) -> Vec<u64> {
     let is_to_first = |sent: &&Sent| sent.from == Node::Panel && sent.frame().header.address == 0;
     let probes: Vec<_> = bus.medium.trace.iter().filter(is_to_first).collect();
     assert!(probes.len() > 10);
+    let waits = if bus.devices.len() == 1 { 350..400 } else { 20..70 };
     let is_waking = |sent: &Sent| sent.frame().code == command::POLL && sent.frame().mac.is_empty();
     let polls = probes.windows(2).filter(|pair| is_waking(pair[1]));
     polls
         .inspect(|pair| {
             assert_eq!(pair[0].frame().code, command::ID);
-            assert!((ms(350)..ms(400)).contains(&(pair[1].at - pair[0].ends_at)));
+            assert!(waits.contains(&(pair[1].at - pair[0].ends_at).as_millis()));
         })
         .map(|pair| (pair[1].at - start).as_millis())
         .collect()

@@ -34,12 +34,6 @@ impl<P: Payload> Link<P> {
         self.begin_in(Envelope { block, ..self.envelope() }, Purpose::Connect, &command.encode());
     }
 
-    pub(super) fn may_wake(&self, now: Instant) -> bool {
-        let allows_plaintext = self.keys.allows_plaintext(&self.settings.security);
-        self.connection.is_identifying()
-            && self.contact.may_wake(now, allows_plaintext, self.keys.has_key())
-    }
-
     #[cold]
     pub(super) fn handle_connecting_answer(&mut self, cx: &mut Context<P>, to: u8, frame: &Frame) {
         if to == command::POLL {
@@ -217,9 +211,10 @@ impl<P: Payload> Link<P> {
         }
     }
 
-    pub(super) fn handle_ignored_probe(&mut self, cx: &mut Context<P>, was_short: bool) {
+    pub(super) fn handle_ignored_probe(&mut self, cx: &mut Context<P>) {
         self.exchange.start_over();
-        if self.contact.handle_ignored_probe(cx.now, !was_short && self.may_wake(cx.now)) {
+        let allows_plaintext = self.keys.allows_plaintext(&self.settings.security);
+        if self.contact.handle_ignored_probe(cx.now, allows_plaintext, self.keys.has_key()) {
             return;
         }
         self.location.try_other();

@@ -19,7 +19,11 @@ impl<P: Payload> Link<P> {
         self.exchange.frame()
     }
 
-    pub(in crate::cp) fn frame_baud(&self) -> u32 {
+    /// Readies the frame for an attempt, and gives the speed to send it at.
+    pub(in crate::cp) fn prepare_frame(&mut self, follows_som: bool) -> u32 {
+        // libosdp 4.0.0 reads a check code that ends in 53, one mark and `53 00` as the header of a
+        // frame of 83 bytes, and so misses the command.
+        self.exchange.set_marks(follows_som);
         self.location.tried().baud
     }
 
@@ -58,7 +62,7 @@ impl<P: Payload> Link<P> {
     /// `None` if the frame just sent is to have the full wait.
     #[inline]
     pub(in crate::cp) fn short_wait(&self, now: Instant, line: &Line) -> Option<Duration> {
-        self.contact.short_wait(now, &self.settings, line).filter(|_| !self.may_wake(now))
+        self.contact.short_wait(now, &self.settings, line)
     }
 
     pub(in crate::cp) fn lengthen_probes(&mut self) {
@@ -83,7 +87,7 @@ impl<P: Payload> Link<P> {
             let fails_at = cx.now.after_limit(self.settings.offline_after_ms);
             self.location.begin_search(line, comset, fails_at);
         } else if self.connection.is_identifying() {
-            self.handle_ignored_probe(cx, was_short);
+            self.handle_ignored_probe(cx);
         } else if self.contact.is_lost(cx.now, &self.settings) {
             self.restart(cx, Failure::Timeout);
         } else if !self.connection.is_online() && self.contact.has_ignored_step() {

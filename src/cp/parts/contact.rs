@@ -173,8 +173,7 @@ impl Contact {
 
     /// `None` if the frame just sent is to have the full wait.
     pub fn short_wait(&self, now: Instant, settings: &Settings, line: &Line) -> Option<Duration> {
-        (self.is_silent() && !self.owes_waking)
-            .then(|| self.timer.short_wait(now, settings, line))?
+        self.is_silent().then(|| self.timer.short_wait(now, settings, line))?
     }
 
     pub fn lengthen_probes(&mut self) {
@@ -192,8 +191,7 @@ impl Contact {
         Command::Id { request: 0 }
     }
 
-    /// Whether a poll is to follow if the PD ignores the ID that it is sent now.
-    pub fn may_wake(&self, now: Instant, allows_plaintext: bool, has_key: bool) -> bool {
+    fn may_wake(&self, now: Instant, allows_plaintext: bool, has_key: bool) -> bool {
         let (soon, seldom) = WAKING_INTERVALS;
         let interval = match allows_plaintext {
             false if self.was_heard => return false,
@@ -204,10 +202,15 @@ impl Contact {
     }
 
     /// Says whether the waking poll follows.
-    pub fn handle_ignored_probe(&mut self, now: Instant, may_wake: bool) -> bool {
+    pub fn handle_ignored_probe(
+        &mut self,
+        now: Instant,
+        allows_plaintext: bool,
+        has_key: bool,
+    ) -> bool {
         if core::mem::take(&mut self.owes_waking) {
             self.last_waking_at = now;
-        } else if may_wake {
+        } else if self.may_wake(now, allows_plaintext, has_key) {
             (self.owes_waking, self.held_until) = (true, now);
         }
         self.owes_waking

@@ -11,7 +11,7 @@ use crate::link::{Failure, Note, Payload, Refusal, Security, Settings};
 use crate::secure::CpSession;
 use crate::time::{Duration, Instant};
 use crate::wire::codes::{command, nak, reply, scs};
-use crate::wire::frame::{self, SecurityBlock, next_sqn};
+use crate::wire::frame::{self, MARK, SecurityBlock, next_sqn};
 use crate::wire::records::StatusKind;
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, MAX_FRAME, Message};
 
@@ -102,7 +102,7 @@ impl<P: Payload> Exchange<P> {
 
     /// For a submit to call, so that no tick allocates.
     pub fn make_room(&mut self, frame_len: usize) -> Result<(), Refusal> {
-        let more = (1 + frame_len.min(MAX_FRAME)).saturating_sub(self.frame.len());
+        let more = (2 + frame_len.min(MAX_FRAME)).saturating_sub(self.frame.len());
         self.frame.try_reserve_exact(more).or(Err(Refusal::NoMemory))
     }
 
@@ -147,6 +147,15 @@ impl<P: Payload> Exchange<P> {
 
     pub fn frame(&self) -> &[u8] {
         &self.frame
+    }
+
+    /// Gives the frame one mark byte, or two.
+    pub fn set_marks(&mut self, wants_two: bool) {
+        match (wants_two, self.frame.starts_with(&[MARK, MARK])) {
+            (true, false) => self.frame.insert(0, MARK),
+            (false, true) => _ = self.frame.remove(0),
+            _ => {}
+        }
     }
 
     pub fn expects(&self, address: u8) -> bool {

@@ -117,3 +117,28 @@ TEST(a_panel_and_a_reader_sleep_in_poll_on_ready_channels)
         poll_once(channels);
     CHECK(saw(&cp.trace, "card") && saw(&cp.trace, "output=ok"));
 }
+
+/* The wait that the search asks for behind its one probe. */
+static uint32_t search_wait_ms(const struct osdp_channel *channel)
+{
+    const uint32_t baud_rate = 115200;
+    struct osdp_ext_discovery_config config = {
+        .size = sizeof config, .address_count = 1, .baud_rate_count = 1, .baud_rates = &baud_rate};
+    struct osdp_ext_discovery_report report = {.size = sizeof report};
+    osdp_ext_discovery_t *search = NULL;
+    OK(osdp_ext_discovery_new(channel, &config, &search));
+    while (!report.probes_sent)
+        CHECK(OK(osdp_ext_discovery_step(search, &report)));
+    OK(osdp_ext_discovery_step(search, &report));
+    OK(osdp_ext_discovery_free(search));
+    return report.wait_ms;
+}
+
+TEST(a_search_over_tcp_allows_for_a_device_server)
+{
+    rig_begin();
+    struct osdp_channel tcp, direct = channel_for(&cp.end);
+    OK(osdp_ext_open_tcp_server("127.0.0.1", 0, &tcp));
+    CHECK_EQ(search_wait_ms(&tcp), search_wait_ms(&direct) + 100);
+    tcp.close(tcp.data);
+}
