@@ -4,9 +4,7 @@ use super::common::ccid_hook_fn_t;
 use crate::ccid::wire::Framing;
 use crate::engine::Channel;
 use crate::ffi::osdp::types::osdp_channel;
-use crate::ffi::plumbing::channel::{Driver, Functions};
-use crate::ffi::plumbing::guard::input;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Driver, Error, Functions, Result, input};
 #[cfg(feature = "std")]
 use crate::transport::{server::Server, tcp::Listener};
 

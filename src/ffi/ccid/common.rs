@@ -4,9 +4,7 @@ use core::ffi::{c_char, c_void};
 
 use crate::ccid::host::Mode;
 use crate::ccid::{self, Key};
-use crate::ffi::plumbing::ctypes::c_enum;
-use crate::ffi::plumbing::log::{self, Level};
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Level, Result, c_enum, log};
 
 /// The most bytes in an APDU, a response or a control command.
 pub const CCID_MAX_DATA: usize = 262;

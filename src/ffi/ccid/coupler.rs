@@ -5,8 +5,7 @@ use core::ffi::{c_char, c_void};
 use super::common::{ccid_hook_fn_t, ccid_mode};
 use super::error::ccid_error;
 use super::setting::ccid_setting;
-use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
-use crate::ffi::plumbing::guard::Growable;
+use crate::ffi::plumbing::{Growable, c_bool, c_enum, zeroed_default};
 
 /// The coupler's end of a link, with the application as its cards. Any thread may call it, and so
 /// may its callbacks.

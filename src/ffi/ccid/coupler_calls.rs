@@ -16,9 +16,9 @@ use crate::ccid::wire::Framing;
 use crate::ccid::{self, Coupler, Text};
 use crate::engine;
 use crate::ffi::osdp::types::osdp_channel;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{array, logged, output, read_growable, with_status};
-use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::{
+    Error, Result, array, clock, logged, osdp_ext_status, output, read_growable, with_status,
+};
 
 /// # Safety
 /// `config` and its pointers are NULL or valid.
@@ -109,7 +109,7 @@ pub unsafe extern "C" fn ccid_coupler_listen(
     // SAFETY: the module's contract.
     with_status("ccid_coupler_listen", || unsafe {
         let out = output(coupler, "coupler is NULL")?;
-        let wanted = *crate::ffi::plumbing::guard::input(port, "port is NULL")?;
+        let wanted = *crate::ffi::plumbing::input(port, "port is NULL")?;
         Error::argument("address is NULL").unless(!address.is_null())?;
         let (from, core) = new_core(config)?;
         Error::argument("only a TCP coupler listens").unless(core.framing() == Framing::Tcp)?;

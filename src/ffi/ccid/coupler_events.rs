@@ -10,9 +10,7 @@ use super::setting::setting_to_c;
 use crate::ccid::coupler::{Event, Job, JobKind};
 use crate::ccid::{Coupler, SlotError};
 use crate::engine::{self, Channel, CouplerApplication, OneChannel, Shared};
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::log::Level;
+use crate::ffi::plumbing::{Driver, Level, clock};
 use crate::time::Instant;
 
 #[allow(clippy::large_enum_variant, reason = "it is in a box, and never moves")]

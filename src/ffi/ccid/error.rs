@@ -3,8 +3,7 @@
 use core::ffi::{CStr, c_char};
 
 use crate::ccid::{self, SlotError};
-use crate::ffi::plumbing::ctypes::c_enum;
-use crate::ffi::plumbing::status::{self, Error};
+use crate::ffi::plumbing::{Error, c_enum, status};
 
 c_enum! {
     /// Why a request failed or a link went down.

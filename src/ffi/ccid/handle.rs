@@ -4,10 +4,9 @@ use core::ffi::c_void;
 
 use super::common::ccid_hook_fn_t;
 use crate::engine::Shared;
-use crate::ffi::plumbing::handle::{self, Object};
-use crate::ffi::plumbing::lock::Lock;
-use crate::ffi::plumbing::log::{self, Level, Sink, Subject};
-use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_BUSY, OSDP_EXT_ERR_HANDLE, Result};
+use crate::ffi::plumbing::{
+    Error, Level, Lock, OSDP_EXT_ERR_BUSY, OSDP_EXT_ERR_HANDLE, Object, Result, Sink, Subject, log,
+};
 use crate::time::Duration;
 
 /// One end of a link: the host or the coupler. Its methods call the application.
@@ -31,7 +30,7 @@ pub struct Context<E: End> {
     core: Lock<Option<E::Core>>,
 }
 
-pub type Handle<E> = handle::Handle<Context<E>>;
+pub type Handle<E> = crate::ffi::plumbing::Handle<Context<E>>;
 
 const BAD_HANDLE: Error =
     Error::new(OSDP_EXT_ERR_HANDLE, "the handle is NULL, of another kind, or being torn down");

@@ -13,13 +13,9 @@ use crate::ccid::host::{Config, Request};
 use crate::ccid::{Host, MAX_SLOTS};
 use crate::engine;
 use crate::ffi::osdp::types::osdp_channel;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::ctypes::c_bool;
-use crate::ffi::plumbing::guard::{
-    array, logged, output, read_growable, with_status, write_growable,
-};
-use crate::ffi::plumbing::status::{
-    Error, OSDP_EXT_ERR_INDEX, OSDP_EXT_ERR_KEY, OSDP_EXT_ERR_OFFLINE, Result, osdp_ext_status,
+use crate::ffi::plumbing::{
+    Error, OSDP_EXT_ERR_INDEX, OSDP_EXT_ERR_KEY, OSDP_EXT_ERR_OFFLINE, Result, array, c_bool,
+    clock, logged, osdp_ext_status, output, read_growable, with_status, write_growable,
 };
 use crate::time::Duration;
 

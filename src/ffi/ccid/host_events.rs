@@ -12,9 +12,7 @@ use crate::ccid::host::{Completion, Event, Operation};
 use crate::ccid::registers::Setting;
 use crate::ccid::wire::CardState;
 use crate::engine::{self, HostApplication};
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::log::Level;
+use crate::ffi::plumbing::{Driver, Level, clock};
 use crate::time::Instant;
 
 pub struct HostEnd {

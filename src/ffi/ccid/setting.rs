@@ -5,9 +5,9 @@ use core::ffi::c_char;
 use super::common::c_string;
 use crate::ccid::registers::{Network, Policy, Register, Setting};
 use crate::ccid::{self, Key};
-use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
-use crate::ffi::plumbing::guard::{Growable, read_growable};
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{
+    Error, Growable, Result, c_bool, c_enum, read_growable, zeroed_default,
+};
 
 c_enum! {
     /// The configuration registers of a TCP coupler, by tag.

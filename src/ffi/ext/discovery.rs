@@ -7,13 +7,11 @@ use core::ffi::{c_int, c_void};
 use crate::cp::discovery::{Config, Discovery, Step};
 use crate::engine::{Channel, step_discovery};
 use crate::ffi::osdp::types::osdp_channel;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
-use crate::ffi::plumbing::guard::{
-    Growable, array, guarded, input, output, read_growable, with_status, write_growable,
-};
 use crate::ffi::plumbing::status::*;
+use crate::ffi::plumbing::{
+    Driver, Growable, array, c_enum, clock, guarded, input, output, read_growable, with_status,
+    write_growable, zeroed_default,
+};
 use crate::time::{Duration, Instant};
 
 /// For `osdp_ext_discovery_config`: wait the full reply time at every address and speed. Otherwise

@@ -8,9 +8,7 @@ use core::mem::transmute;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::registered::{ExtCallback, ExtEvent, Verdict};
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
-use crate::ffi::plumbing::guard::with_status;
-use crate::ffi::plumbing::status::{Error, osdp_ext_status};
+use crate::ffi::plumbing::{Error, c_enum, osdp_ext_status, with_status, zeroed_default};
 use crate::link::{Failure, Notice};
 use crate::wire::codes::nak;
 

@@ -1,8 +1,7 @@
 //! Making and checking keys. Each is 16 bytes.
 
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{input, output, with_status};
 use crate::ffi::plumbing::status::*;
+use crate::ffi::plumbing::{clock, input, output, with_status};
 use crate::link::Security;
 use crate::secure::Key;
 

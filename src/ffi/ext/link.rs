@@ -7,10 +7,9 @@ use core::ffi::c_int;
 use super::events::{osdp_ext_reason, reason_of};
 use crate::ffi::osdp::context::{Context, Role, State};
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::ctypes::c_bool;
-use crate::ffi::plumbing::guard::{Growable, output, with_status, write_growable};
-use crate::ffi::plumbing::status::{Result, osdp_ext_status};
+use crate::ffi::plumbing::{
+    Growable, Result, c_bool, clock, osdp_ext_status, output, with_status, write_growable,
+};
 use crate::time::Duration;
 
 /// So that a caller who sleeps for it still notices what another thread has submitted.

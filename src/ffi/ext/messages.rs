@@ -7,10 +7,10 @@ use core::ffi::{c_int, c_void};
 use crate::ffi::osdp::context::submission::{LentMessage, Submission};
 use crate::ffi::osdp::context::{Context, Role, State};
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
-use crate::ffi::plumbing::guard::{Growable, array, read_growable, with_status};
-use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::{
+    Error, Growable, Result, array, c_enum, clock, osdp_ext_status, read_growable, with_status,
+    zeroed_default,
+};
 use crate::link::Refusal;
 use crate::transfer::LONGEST_MESSAGE;
 

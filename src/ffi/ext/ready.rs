@@ -5,11 +5,11 @@ use std::io;
 
 use crate::engine::Channel;
 use crate::ffi::osdp::types::osdp_channel;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::guard::{Growable, input, output, with_status, write_growable};
-use crate::ffi::plumbing::log::{self, Level};
 use crate::ffi::plumbing::ready::{self, Port, Ready};
 use crate::ffi::plumbing::status::*;
+use crate::ffi::plumbing::{
+    Driver, Growable, Level, input, log, output, with_status, write_growable,
+};
 use crate::transport::serial::{Direction, Serial, SerialConfig};
 use crate::transport::tcp::Tcp;
 

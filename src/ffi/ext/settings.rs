@@ -7,10 +7,10 @@ use core::ffi::c_int;
 use crate::ffi::osdp::context::{Context, Role};
 use crate::ffi::osdp::convert::abi::STRICT;
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::ctypes::c_enum;
-use crate::ffi::plumbing::guard::{Growable, read_growable, with_status, write_growable};
-use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
+use crate::ffi::plumbing::{
+    Error, Growable, Result, c_enum, clock, osdp_ext_status, read_growable, with_status,
+    write_growable,
+};
 use crate::link::{AuthForm, IdleGap, Security, Settings};
 
 /// For `security`: go on without Secure Channel where it cannot be had. A PD then obeys plaintext.

@@ -5,16 +5,16 @@
 use core::ffi::c_int;
 
 use super::settings::{self, osdp_ext_settings};
+#[cfg(feature = "pd")]
+use crate::ffi::osdp::context::pd::PdState;
 use crate::ffi::osdp::convert::abi::STRICT;
-use crate::ffi::osdp::convert::shared as convert;
+use crate::ffi::osdp::convert::shared::{LinkInfo, line};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::ctypes::zeroed_default;
-use crate::ffi::plumbing::guard::{Growable, array, input, output, read_growable, with_status};
-use crate::ffi::plumbing::status::{Error, Result, osdp_ext_status};
-use crate::link::Settings;
+use crate::ffi::plumbing::{
+    Driver, Error, Growable, Result, array, input, osdp_ext_status, output, read_growable,
+    with_status, zeroed_default,
+};
 use crate::secure::Key;
-use crate::wire::records::LineSettings;
 
 /// For `osdp_ext_device::flags`: `osdp.h`'s callback gets notifications.
 pub const OSDP_EXT_DEVICE_NOTIFY: u32 = 1;
@@ -54,17 +54,9 @@ zeroed_default!(osdp_ext_device);
 // SAFETY: its fields are integers and raw pointers, and the first is its size.
 unsafe impl Growable for osdp_ext_device {}
 
-struct Checked {
-    line: LineSettings,
-    key: Option<Key>,
-    settings: Settings,
-    /// `OSDP_FLAG_*`.
-    flags: u32,
-}
-
 /// # Safety
 /// Each pointer in `device` is NULL or as its field describes.
-unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<Checked> {
+unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<LinkInfo> {
     let known = OSDP_EXT_DEVICE_NOTIFY | OSDP_EXT_DEVICE_CAPTURE | role_flags;
     Error::argument("device.flags has unknown bits").unless(device.flags & !known == 0)?;
     Error::argument("device.baud_rate is 0").unless(device.baud_rate != 0)?;
@@ -78,8 +70,8 @@ unsafe fn check(device: &osdp_ext_device, role_flags: u32) -> Result<Checked> {
         };
         let key =
             array(device.key, Key::LEN, "").ok().map(|bytes| settings.security.admit_key(bytes));
-        Ok(Checked {
-            line: convert::line(device.address, device.baud_rate)?,
+        Ok(LinkInfo {
+            line: line(device.address, device.baud_rate)?,
             key: key.transpose()?,
             settings,
             flags: flag(OSDP_EXT_DEVICE_NOTIFY, OSDP_FLAG_ENABLE_NOTIFICATION)
@@ -107,16 +99,8 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
                 read_growable(device, Default::default(), "device is NULL")?,
                 output(ctx, "ctx is NULL")?,
             );
-            let Checked { line, key, settings, flags } = check(&device, 0)?;
-            let identity = input(device.id, "").map(convert::identity).unwrap_or_default();
-            let config = crate::pd::Config {
-                line,
-                identity,
-                capabilities: convert::capabilities(device.cap),
-                key,
-                settings,
-            };
-            ctx.write(crate::ffi::osdp::context::pd::PdState::create(channel, config, flags)?);
+            let id = input(device.id, "").copied().unwrap_or_default();
+            ctx.write(PdState::create(channel, check(&device, 0)?, &id, device.cap)?);
             Ok(())
         })
     })
@@ -125,7 +109,7 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
 #[cfg(feature = "cp")]
 mod cp {
     use super::*;
-    use crate::cp::{Link, LinkConfig};
+    use crate::cp::Link;
     use crate::ffi::osdp::context::Context;
     use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
     use crate::ffi::plumbing::clock;
@@ -173,19 +157,13 @@ mod cp {
                 (Context::new(ctx)?, read_growable(device, Default::default(), "device is NULL")?);
             context.ensure_open()?;
             let cp = context.cp()?;
-            let Checked { line, key, settings, flags } =
-                check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
-            let config = LinkConfig {
-                line,
-                key,
-                key_is_master: device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0,
-                settings,
-            };
-            let (now, mut links) = (clock::now(), alloc::vec![NewLink::new(config, flags, None)]);
+            let info = check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
+            let (address, mut links) = (info.line.address, alloc::vec![NewLink::new(info, None)]);
+            links[0].config.key_is_master = device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0;
             links[0].extras.came_late = true;
+            let now = clock::now();
             let index = cp.with(|cp| {
-                Error::argument("device.address is in use")
-                    .unless(!cp.has_address(line.address))?;
+                Error::argument("device.address is in use").unless(!cp.has_address(address))?;
                 cp.add(now, links)
             })?;
             if let Ok(pd) = output(pd, "") {

@@ -1,10 +1,9 @@
 //! Facility code and card number, to and from the bits of a card read.
 
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
-use crate::ffi::plumbing::guard::{
-    Growable, array, output, read_growable, with_status, write_growable,
-};
 use crate::ffi::plumbing::status::*;
+use crate::ffi::plumbing::{
+    Growable, array, c_enum, output, read_growable, with_status, write_growable, zeroed_default,
+};
 use crate::wiegand::{self, Card, Format};
 
 /// The bytes that the longest Wiegand format fills.

@@ -9,6 +9,7 @@ use super::status::{Error, Result};
 use crate::engine::{Channel, Fault};
 use crate::time::Duration;
 
+type Count = core::result::Result<usize, Fault>;
 type Transfer = unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int;
 
 /// The fields of a C channel.
@@ -82,7 +83,7 @@ impl Driver {
     }
 
     #[inline]
-    fn transfer(&self, call: Transfer, bytes: &mut [u8]) -> core::result::Result<usize, Fault> {
+    fn transfer(&self, call: Transfer, bytes: &mut [u8]) -> Count {
         let len = c_int::try_from(bytes.len()).unwrap_or(c_int::MAX);
         // SAFETY: promised to `new`, and `bytes` holds `len` bytes.
         let count = unsafe { call.cancellable()(self.data(), bytes.as_mut_ptr(), len) };
@@ -135,8 +136,8 @@ impl Driver {
     fn transfer_ready(
         &self,
         function: &'static str,
-        work: impl FnOnce(&mut dyn Channel) -> core::result::Result<usize, Fault>,
-    ) -> core::result::Result<usize, Fault> {
+        work: impl FnOnce(&mut dyn Channel) -> Count,
+    ) -> Count {
         self.ready().ok_or(Fault)?.transfer(function, work)
     }
 }
@@ -148,18 +149,14 @@ impl Driver {
         None
     }
 
-    fn transfer_ready(
-        &self,
-        _: &str,
-        _: impl FnOnce(&mut dyn Channel) -> core::result::Result<usize, Fault>,
-    ) -> core::result::Result<usize, Fault> {
+    fn transfer_ready(&self, _: &str, _: impl FnOnce(&mut dyn Channel) -> Count) -> Count {
         Err(Fault)
     }
 }
 
 impl Channel for Driver {
     #[inline]
-    fn recv(&mut self, buffer: &mut [u8]) -> core::result::Result<usize, Fault> {
+    fn recv(&mut self, buffer: &mut [u8]) -> Count {
         match (self.functions.packets, self.functions.recv) {
             (Some(packets), _) => Ok(self.recv_packet(packets, buffer)),
             (None, Some(recv)) => self.transfer(recv, buffer),
@@ -168,7 +165,7 @@ impl Channel for Driver {
     }
 
     #[inline]
-    fn send(&mut self, bytes: &mut [u8]) -> core::result::Result<usize, Fault> {
+    fn send(&mut self, bytes: &mut [u8]) -> Count {
         match self.functions.send {
             Some(send) => self.transfer(send, bytes),
             None => self.transfer_ready("channel.send", |ready| ready.send(bytes)),

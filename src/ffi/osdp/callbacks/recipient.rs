@@ -5,7 +5,7 @@ use core::ffi::c_int;
 use crate::ffi::osdp::context::registered::{Callbacks, ExtEvent, Verdict};
 use crate::ffi::osdp::context::submission::Submission;
 use crate::ffi::osdp::context::{Context, State};
-use crate::ffi::plumbing::log::{self, Level, Subject};
+use crate::ffi::plumbing::{Level, Subject, log};
 use crate::link::{Failure, Note, Notice, Outcome};
 
 /// The application's functions for one link, copied out of the lock.

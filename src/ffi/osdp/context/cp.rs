@@ -9,13 +9,9 @@ use super::submission::Submission;
 use super::{Context, Parts, Role, State};
 use crate::cp::{Cp, Link, LinkConfig};
 use crate::engine::{Buffer, Channel};
-use crate::ffi::osdp::convert::abi::LentCommand;
+use crate::ffi::osdp::convert::{abi::LentCommand, shared::LinkInfo};
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::lock::Lock;
-use crate::ffi::plumbing::log::Subject;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Driver, Error, Lock, Result, Subject, clock};
 use crate::link::{self, Payload, Refusal, Settings};
 use crate::secure::Vault;
 use crate::time::Instant;
@@ -87,9 +83,13 @@ pub struct NewLink {
 }
 
 impl NewLink {
-    /// `flags` are `OSDP_FLAG_*`. May log, so no lock may be held.
-    pub fn new(config: LinkConfig, flags: u32, channel: Option<BusChannel>) -> Self {
-        Self { extras: LinkExtras::new(flags, Subject::Cp(config.line.address)), config, channel }
+    /// May log, so no lock may be held.
+    pub fn new(
+        LinkInfo { line, key, settings, flags }: LinkInfo,
+        channel: Option<BusChannel>,
+    ) -> Self {
+        let config = LinkConfig { line, key, key_is_master: false, settings };
+        Self { config, extras: LinkExtras::new(flags, Subject::Cp(line.address)), channel }
     }
 }
 

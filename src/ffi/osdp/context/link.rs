@@ -6,7 +6,7 @@ use core::num::Saturating;
 
 use super::tap::Tap;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::log::{self, Level, Subject};
+use crate::ffi::plumbing::{Level, Subject, log};
 use crate::link::{
     Counters, Failure, Notice, Settings, Transfer, TransferKind, TransferOutcome, TransferStage,
 };

@@ -19,10 +19,7 @@ use core::sync::atomic::{AtomicBool, Ordering};
 use self::link::{Files, LinkExtras, LinkView};
 use self::registered::Callbacks;
 use super::types::osdp_t;
-use crate::ffi::plumbing::handle::Handle;
-use crate::ffi::plumbing::lock::Lock;
-use crate::ffi::plumbing::log::{self, Sink};
-use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_HANDLE, Result};
+use crate::ffi::plumbing::{Error, Handle, Lock, OSDP_EXT_ERR_HANDLE, Result, Sink, log};
 use crate::secure::Vault;
 
 /// A context, kept alive for the length of a call.

@@ -8,12 +8,9 @@ use super::submission::Submission;
 use super::{Context, Parts, Role, State};
 use crate::engine::{Channel, PdEngine};
 use crate::ffi::osdp::convert::abi::LentEvent;
-use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::lock::Lock;
-use crate::ffi::plumbing::log::{self, Level, Subject};
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::osdp::convert::shared::{LinkInfo, capabilities, identity};
+use crate::ffi::osdp::types::{osdp_pd_cap, osdp_pd_id, osdp_t};
+use crate::ffi::plumbing::{Driver, Level, Lock, Result, Subject, clock, log};
 use crate::link::{Failure, Refusal};
 use crate::pd::{Config, Pd};
 use crate::secure::{Key, Vault};
@@ -37,10 +34,20 @@ pub struct PdRunner {
 }
 
 impl PdState {
-    /// `flags` are `OSDP_FLAG_*`.
-    pub fn create(driver: Driver, config: Config, flags: u32) -> Result<*mut osdp_t> {
-        let subject = Subject::Pd(config.line.address);
-        let has_weak_key = config.key.as_ref().is_some_and(Key::is_weak);
+    /// # Safety
+    /// `cap` is NULL, or ends as the header says.
+    pub unsafe fn create(
+        driver: Driver,
+        info: LinkInfo,
+        id: &osdp_pd_id,
+        cap: *const osdp_pd_cap,
+    ) -> Result<*mut osdp_t> {
+        let LinkInfo { line, key, settings, flags } = info;
+        let (subject, has_weak_key) =
+            (Subject::Pd(line.address), key.as_ref().is_some_and(Key::is_weak));
+        // SAFETY: the caller's promise.
+        let (identity, capabilities) = (identity(id), unsafe { capabilities(cap) });
+        let config = Config { line, identity, capabilities, key, settings };
         let core = Pd::new(clock::now(), config, clock::entropy())?;
         if has_weak_key {
             let text = format_args!("this reader's key is easy to guess");

@@ -13,11 +13,9 @@ use super::context::tap::Tap;
 use super::context::{Contents, Context, Role};
 use super::types::osdp_t;
 use crate::engine::Data;
-use crate::ffi::plumbing::cancel;
-use crate::ffi::plumbing::guard::{contained, logged};
-use crate::ffi::plumbing::handle::Object;
-use crate::ffi::plumbing::lock::Lock;
-use crate::ffi::plumbing::status::{Error, OSDP_EXT_ERR_HANDLE, Result};
+use crate::ffi::plumbing::{
+    Error, Lock, OSDP_EXT_ERR_HANDLE, Object, Result, cancel, contained, logged,
+};
 use crate::link::Note;
 
 impl Object for Contents {

@@ -3,16 +3,13 @@
 use super::{bytes_of, capture, deliver, step};
 use crate::engine::{Application, Data, PdApplication, Shared};
 use crate::ffi::osdp::callbacks::abi::pd as abi;
-use crate::ffi::osdp::callbacks::pd::allows_file;
+use crate::ffi::osdp::callbacks::pd::{allows_file, hand_back};
 use crate::ffi::osdp::callbacks::{Recipient, files};
 use crate::ffi::osdp::context::pd::{Event, PdRunner, PdState};
 use crate::ffi::osdp::context::registered::{ExtEvent, Verdict};
 use crate::ffi::osdp::context::{Context, Role};
 use crate::ffi::osdp::types::{osdp_file_ops, osdp_t};
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::lock::Lock;
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::{Driver, Lock, Result, clock};
 use crate::link::{Failure, Notice, Outcome};
 use crate::pd::{Answer, Pd};
 use crate::time::Instant;
@@ -172,7 +169,7 @@ fn complete(context: &Context, state: &Lock<PdState>, event: Event, outcome: Out
         Recipient::new(context, state, 0)
     });
     if let Some(lent) = recipient.complete_ext(event, outcome) {
-        abi::deliver_completion(&recipient, lent, outcome);
+        hand_back(&recipient, lent.original, outcome);
     }
 }
 

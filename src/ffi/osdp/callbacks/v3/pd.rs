@@ -1,12 +1,12 @@
 //! A PD's callbacks.
 
-use crate::ffi::osdp::callbacks::pd::{acceptance, hand_back, offer, tell_line};
+use crate::ffi::osdp::callbacks::pd::{acceptance, offer, tell_line};
 use crate::ffi::osdp::callbacks::{Recipient, files};
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::convert::shared::{command_in, used, vendor_bytes};
-use crate::ffi::osdp::convert::v3::event_out::{LentEvent, WRONG_COUNT, states_to_send};
+use crate::ffi::osdp::convert::v3::event_out::{WRONG_COUNT, states_to_send};
 use crate::ffi::osdp::types::*;
-use crate::link::{Note, Notice, Outcome, TransferOutcome};
+use crate::link::{Note, Notice, TransferOutcome};
 use crate::pd::Answer;
 use crate::wire::codes::nak;
 use crate::wire::records::StatusKind;
@@ -65,10 +65,6 @@ pub fn deliver_notice(recipient: &Recipient, notice: &Notice) {
     if let Notice::Line(line) = *notice {
         tell_line(recipient, line);
     }
-}
-
-pub fn deliver_completion(recipient: &Recipient, lent: LentEvent, outcome: Outcome) {
-    hand_back(recipient, lent.original, outcome);
 }
 
 /// There is no `finalize`: programs store and check the file in `close`, whose result counts.

@@ -1,11 +1,11 @@
 //! A PD's callbacks.
 
 use crate::ffi::osdp::callbacks::Recipient;
-use crate::ffi::osdp::callbacks::pd::{acceptance, call, hand_back, offer, tell_line, with_blank};
+use crate::ffi::osdp::callbacks::pd::{acceptance, call, offer, tell_line, with_blank};
 use crate::ffi::osdp::context::Context;
-use crate::ffi::osdp::convert::v4::{LentEvent, command_in, notification};
+use crate::ffi::osdp::convert::v4::{command_in, notification};
 use crate::ffi::osdp::types::*;
-use crate::link::{Notice, Outcome};
+use crate::link::Notice;
 use crate::pd::Answer;
 use crate::wire::codes::nak;
 
@@ -44,10 +44,6 @@ pub fn deliver_notice(recipient: &Recipient, notice: &Notice) {
             call(recipient, cmd);
         }
     });
-}
-
-pub fn deliver_completion(recipient: &Recipient, lent: LentEvent, outcome: Outcome) {
-    hand_back(recipient, lent.0, outcome);
 }
 
 pub fn finish_file(_: &Context, ops: &osdp_file_ops) -> Answer<'static> {

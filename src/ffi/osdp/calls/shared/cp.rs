@@ -7,9 +7,7 @@ use crate::ffi::osdp::context::cp::with_cp;
 use crate::ffi::osdp::convert::shared::pd_id;
 use crate::ffi::osdp::running;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::ctypes::c_bool;
-use crate::ffi::plumbing::guard::{guarded, input, logged, output, zero_or_minus_one};
-use crate::ffi::plumbing::status::Error;
+use crate::ffi::plumbing::{Error, c_bool, guarded, input, logged, output, zero_or_minus_one};
 
 /// Reads what has arrived, makes the callbacks, and sends the next frame if the bus is free. It
 /// waits only where the channel does. Call it at least every 50 ms; every 1 to 5 ms gives a quick

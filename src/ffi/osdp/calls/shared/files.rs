@@ -5,8 +5,7 @@ use core::ffi::c_int;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::link::Files;
 use crate::ffi::osdp::types::{FileSize, osdp_file_ops, osdp_t};
-use crate::ffi::plumbing::guard::{guarded, input, output};
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::{Result, guarded, input, output};
 use crate::link::TransferOutcome;
 
 /// # Safety

@@ -3,7 +3,7 @@
 use core::ffi::{CStr, c_char, c_int};
 
 use crate::ffi::osdp::types::{API_LEVEL, osdp_log_callback_fn_t, osdp_log_puts_fn_t};
-use crate::ffi::plumbing::log::{self, Line, Record, Sink};
+use crate::ffi::plumbing::{Line, Record, Sink, log};
 
 /// Sends whole log lines up to `log_level` to `puts_fn`, or to standard error if that is NULL.
 /// `name` begins the lines that belong to no PD. It replaces `osdp_set_log_callback`, for contexts

@@ -5,7 +5,7 @@ use core::ffi::c_int;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::running;
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::guard::{guarded, logged};
+use crate::ffi::plumbing::{guarded, logged};
 
 /// Reads what has arrived, answers a command, and makes the callbacks. It waits only where the
 /// channel does. Call it at least every 50 ms; every 1 to 5 ms gives a quick bus. Inside a callback

@@ -5,13 +5,9 @@ use core::ffi::c_int;
 
 use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
 use crate::ffi::osdp::context::{Context, State};
+use crate::ffi::osdp::convert::abi::link_info;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{array, zero_or_minus_one};
-use crate::ffi::plumbing::status::{Error, Result};
-
-/// Each ABI's reading of one entry.
-type ReadInfo = unsafe fn(&osdp_pd_info_t) -> Result<NewLink>;
+use crate::ffi::plumbing::{Error, Result, array, clock, zero_or_minus_one};
 
 /// # Safety
 /// `info` is NULL or holds `count` entries, each as `osdp.h` describes.
@@ -19,34 +15,24 @@ pub unsafe fn create(
     channel: Option<BusChannel>,
     count: c_int,
     info: *const osdp_pd_info_t,
-    read: ReadInfo,
 ) -> Result<*mut osdp_t> {
     let mut cp = CpState::new(channel);
     // SAFETY: the caller's promise.
-    cp.add(clock::now(), unsafe { read_all(count, info, read) }?)?;
+    cp.add(clock::now(), unsafe { read_all(count, info) }?)?;
     Ok(cp.into_context())
 }
 
 /// # Safety
 /// As for [`create`].
-pub unsafe fn add(
-    context: &Context,
-    count: c_int,
-    info: *const osdp_pd_info_t,
-    read: ReadInfo,
-) -> Result<()> {
+pub unsafe fn add(context: &Context, count: c_int, info: *const osdp_pd_info_t) -> Result<()> {
     let cp = context.cp()?;
     Error::argument("num_pd is 0").unless(count != 0)?;
     // SAFETY: the caller's promise.
-    let (now, links) = (clock::now(), unsafe { read_all(count, info, read) }?);
+    let (now, links) = (clock::now(), unsafe { read_all(count, info) }?);
     cp.with(|cp| cp.add(now, links)).map(drop)
 }
 
-unsafe fn read_all(
-    count: c_int,
-    info: *const osdp_pd_info_t,
-    read: ReadInfo,
-) -> Result<Vec<NewLink>> {
+unsafe fn read_all(count: c_int, info: *const osdp_pd_info_t) -> Result<Vec<NewLink>> {
     let count = usize::try_from(count).or(Err(Error::argument("num_pd is negative")))?;
     // SAFETY: the caller's promise.
     let infos = unsafe { array(info, count, "info is NULL") }?;
@@ -54,9 +40,22 @@ unsafe fn read_all(
     let mut all = Vec::with_capacity(count);
     for info in infos {
         // SAFETY: the caller's promise.
-        all.push(unsafe { read(info) }?);
+        all.push(unsafe { NewLink::new(link_info(info, true)?, own_channel(info)?) });
     }
     Ok(all)
+}
+
+#[cfg(feature = "abi3")]
+unsafe fn own_channel(info: &osdp_pd_info_t) -> Result<Option<BusChannel>> {
+    // SAFETY: the caller's promise.
+    let driver = unsafe { crate::ffi::plumbing::Driver::new(info.channel.functions()) }?;
+    Ok(Some(BusChannel { bus_id: info.channel.bus(), driver }))
+}
+
+/// In libosdp 4 the PDs share the context's.
+#[cfg(not(feature = "abi3"))]
+unsafe fn own_channel(_: &osdp_pd_info_t) -> Result<Option<BusChannel>> {
+    Ok(None)
 }
 
 /// `osdp_cp_modify_flag`, for the flags in `allowed`.

@@ -5,8 +5,7 @@ use core::ffi::c_int;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::link::LinkView;
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::guard::{logged, output};
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::{Result, logged, output};
 
 /// Sets bit `i % 8` of byte `i / 8` if PD `i` is online. `bitmask` has a byte for each eight
 /// indices up to the highest in use, and at least one. On a PD, bit 0 says that any bytes have

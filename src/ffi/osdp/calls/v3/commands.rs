@@ -7,9 +7,7 @@ use crate::ffi::osdp::context::{Context, State};
 use crate::ffi::osdp::convert::v3::{LentCommand, check_backlog};
 use crate::ffi::osdp::running::cp::submit_file;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{input, zero_or_minus_one};
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result, clock, input, zero_or_minus_one};
 use crate::link::TransferKind;
 
 /// Queues a copy of `cmd` for a PD that is online. Returns 0, or -1 and logs why. A notification and

@@ -2,17 +2,11 @@
 
 use core::ffi::{c_int, c_void};
 
-use crate::cp::LinkConfig;
 use crate::ffi::osdp::calls::shared::roster;
 use crate::ffi::osdp::context::Context;
-use crate::ffi::osdp::context::cp::{BusChannel, NewLink};
 use crate::ffi::osdp::context::registered::{Callback, Callbacks};
-use crate::ffi::osdp::convert::v3::LinkInfo;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::ctypes::c_bool;
-use crate::ffi::plumbing::guard::{guarded, logged, zero_or_minus_one};
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::{c_bool, guarded, logged, zero_or_minus_one};
 
 /// Makes a CP for the `num_pd` PDs in `info`, which may be 0. Everything is copied, and nothing is
 /// sent yet. A PD is known from then on by its index in `info`.
@@ -26,7 +20,7 @@ use crate::ffi::plumbing::status::Result;
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn osdp_cp_setup(num_pd: c_int, info: *const osdp_pd_info_t) -> *mut osdp_t {
     // SAFETY: the caller's promise.
-    let made = guarded("osdp_cp_setup", || unsafe { roster::create(None, num_pd, info, new_link) });
+    let made = guarded("osdp_cp_setup", || unsafe { roster::create(None, num_pd, info) });
     made.unwrap_or(core::ptr::null_mut())
 }
 
@@ -44,18 +38,8 @@ pub unsafe extern "C" fn osdp_cp_add_pd(
     zero_or_minus_one("osdp_cp_add_pd", || unsafe {
         let context = Context::new(ctx)?;
         context.ensure_open()?;
-        roster::add(&context, num_pd, info, new_link)
+        roster::add(&context, num_pd, info)
     })
-}
-
-/// # Safety
-/// Each pointer in `info` is as its field describes.
-unsafe fn new_link(info: &osdp_pd_info_t) -> Result<NewLink> {
-    // SAFETY: the caller's promise.
-    let (LinkInfo { line, key, settings, flags }, driver) =
-        unsafe { (LinkInfo::read(info, true)?, Driver::new(info.channel.functions())?) };
-    let config = LinkConfig { line, key, key_is_master: false, settings };
-    Ok(NewLink::new(config, flags, Some(BusChannel { bus_id: info.channel.bus(), driver })))
 }
 
 /// Sets, at any time, the function that receives card reads, other reports and notifications; NULL

@@ -7,10 +7,7 @@ use crate::ffi::osdp::context::pd::PdState;
 use crate::ffi::osdp::context::submission::Submission;
 use crate::ffi::osdp::convert::v3::{LentEvent, check_backlog};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{input, zero_or_minus_one};
-use crate::ffi::plumbing::log::{self, Level, Subject};
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::{Level, Result, Subject, clock, input, log, zero_or_minus_one};
 
 /// Queues a copy of `event` for the CP's next poll, in any state of the link. Returns 0, or -1 and
 /// logs why. It completes as OK once the CP has confirmed it.

@@ -5,7 +5,7 @@ use core::ffi::c_int;
 use crate::ffi::osdp::calls::shared::files;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::guard::zero_or_minus_one;
+use crate::ffi::plumbing::zero_or_minus_one;
 use crate::link::TransferOutcome;
 
 /// Copies the functions through which a link reads or writes files, at any time, and forgets the

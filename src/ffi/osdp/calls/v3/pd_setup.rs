@@ -5,12 +5,10 @@ use core::ffi::c_void;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::pd::PdState;
 use crate::ffi::osdp::context::registered::{Callback, Callbacks};
-use crate::ffi::osdp::convert::shared::{capabilities, identity};
-use crate::ffi::osdp::convert::v3::LinkInfo;
+use crate::ffi::osdp::convert::shared::capabilities;
+use crate::ffi::osdp::convert::v3::link_info;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::guard::{guarded, input, logged};
-use crate::pd::Config;
+use crate::ffi::plumbing::{Driver, guarded, input, logged};
 
 /// Makes a PD. Everything is copied. The capabilities for CRC, security, buffer size and version are
 /// filled in. Without a key it is in install mode, and takes one from any CP. Without
@@ -25,9 +23,7 @@ pub unsafe extern "C" fn osdp_pd_setup(info: *const osdp_pd_info_t) -> *mut osdp
     let made = guarded("osdp_pd_setup", || unsafe {
         let info = input(info, "info is NULL")?;
         Driver::set_up(info.channel.functions(), |channel| {
-            let LinkInfo { line, key, settings, flags } = LinkInfo::read(info, false)?;
-            let (identity, capabilities) = (identity(&info.id), capabilities(info.cap));
-            PdState::create(channel, Config { line, identity, capabilities, key, settings }, flags)
+            PdState::create(channel, link_info(info, false)?, &info.id, info.cap)
         })
     });
     made.unwrap_or(core::ptr::null_mut())

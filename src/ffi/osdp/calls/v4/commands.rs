@@ -9,9 +9,7 @@ use crate::ffi::osdp::context::submission::Submission;
 use crate::ffi::osdp::convert::v4::{LentCommand, command_out, notification};
 use crate::ffi::osdp::running::cp::submit_file;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{guarded, input, zero_or_minus_one};
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result, clock, guarded, input, zero_or_minus_one};
 use crate::link::Refusal;
 use crate::time::Duration;
 

@@ -2,18 +2,12 @@
 
 use core::ffi::{c_int, c_void};
 
-use crate::cp::LinkConfig;
 use crate::ffi::osdp::calls::shared::roster;
 use crate::ffi::osdp::context::Context;
-use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
+use crate::ffi::osdp::context::cp::{BusChannel, CpState, with_cp};
 use crate::ffi::osdp::context::registered::Callback;
-use crate::ffi::osdp::convert::shared::{key_or_none, line};
-use crate::ffi::osdp::convert::v4::settings;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::ctypes::c_bool;
-use crate::ffi::plumbing::guard::{array, guarded, input, zero_or_minus_one};
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::{Driver, Result, array, c_bool, guarded, input, zero_or_minus_one};
 use crate::secure::Key;
 
 /// Makes a CP for the `num_pd` PDs in `info`, which share `channel`. Everything is copied, and
@@ -34,7 +28,7 @@ pub unsafe extern "C" fn osdp_cp_setup(
     // SAFETY: the caller's promise.
     let made = guarded("osdp_cp_setup", || unsafe {
         Driver::set_up(input(channel, "channel is NULL")?.functions(), |driver| {
-            roster::create(Some(BusChannel { bus_id: 0, driver }), num_pd, info, new_link)
+            roster::create(Some(BusChannel { bus_id: 0, driver }), num_pd, info)
         })
     });
     made.unwrap_or(core::ptr::null_mut())
@@ -55,17 +49,8 @@ pub unsafe extern "C" fn osdp_cp_add_pd(
     zero_or_minus_one("osdp_cp_add_pd", || unsafe {
         let context = Context::new(ctx)?;
         context.cp().and(context.ensure_unsealed())?;
-        roster::add(&context, num_pd, info, new_link)
+        roster::add(&context, num_pd, info)
     })
-}
-
-/// # Safety
-/// `info.scbk` is NULL, or points to 16 bytes.
-unsafe fn new_link(info: &osdp_pd_info_t) -> Result<NewLink> {
-    let (line, settings) = (line(info.address, info.baud_rate)?, settings(info.flags, true)?);
-    // SAFETY: the caller's promise.
-    let key = unsafe { key_or_none(info.scbk) };
-    Ok(NewLink::new(LinkConfig { line, key, key_is_master: false, settings }, info.flags, None))
 }
 
 /// Sets the function that receives card reads, other reports and notifications; NULL for none. Call

@@ -1,7 +1,7 @@
 //! What a program can ask about the build and about a link.
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::guard::input;
+use crate::ffi::plumbing::input;
 
 /// Describes this build's ABI. Set `info->size` to the struct's size first: at most that many bytes
 /// are written, and it then holds how many were.
@@ -39,7 +39,7 @@ pub unsafe extern "C" fn osdp_get_metrics(
 ) -> core::ffi::c_int {
     use crate::ffi::osdp::context::Context;
     use crate::ffi::osdp::context::link::Metrics;
-    use crate::ffi::plumbing::guard::{output, zero_or_minus_one};
+    use crate::ffi::plumbing::{output, zero_or_minus_one};
 
     zero_or_minus_one("osdp_get_metrics", || {
         // SAFETY: the caller's promise.

@@ -6,15 +6,11 @@ use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::pd::PdState;
 use crate::ffi::osdp::context::registered::Callback;
 use crate::ffi::osdp::context::submission::Submission;
-use crate::ffi::osdp::convert::shared::{capabilities, identity, key_or_none, line};
-use crate::ffi::osdp::convert::v4::{LentEvent, event_out, settings};
+use crate::ffi::osdp::convert::shared::capabilities;
+use crate::ffi::osdp::convert::v4::{LentEvent, event_out, link_info};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::Driver;
-use crate::ffi::plumbing::clock;
-use crate::ffi::plumbing::guard::{guarded, input, zero_or_minus_one};
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Driver, Error, Result, clock, guarded, input, zero_or_minus_one};
 use crate::link::Refusal;
-use crate::pd::Config;
 use crate::wire::Reply;
 use crate::wire::smartcard::CardReply;
 
@@ -33,14 +29,7 @@ pub unsafe extern "C" fn osdp_pd_setup(
     let made = guarded("osdp_pd_setup", || unsafe {
         Driver::set_up(input(channel, "channel is NULL")?.functions(), |channel| {
             let info = input(info, "info is NULL")?;
-            let config = Config {
-                line: line(info.address, info.baud_rate)?,
-                identity: identity(&info.id),
-                capabilities: capabilities(info.cap),
-                key: key_or_none(info.scbk),
-                settings: settings(info.flags, false)?,
-            };
-            PdState::create(channel, config, info.flags)
+            PdState::create(channel, link_info(info, false)?, &info.id, info.cap)
         })
     });
     made.unwrap_or(core::ptr::null_mut())
@@ -136,7 +125,7 @@ pub unsafe extern "C" fn osdp_pd_submit_event(ctx: *mut osdp_t, event: *const os
             if let Reply::Card(CardReply::Apdu { apdu, .. }) = reply {
                 Refusal::TooLong.unless(apdu.len() <= state.core.longest_apdu())?;
             }
-            Ok(state.core.submit(now, Submission::Osdp(LentEvent(event)))?)
+            Ok(state.core.submit(now, Submission::Osdp(LentEvent { original: event }))?)
         })
     })
 }

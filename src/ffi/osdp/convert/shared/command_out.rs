@@ -2,7 +2,7 @@
 
 use super::{byte, status_kind, used, vendor_bytes};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result};
 use crate::wire::Command;
 use crate::wire::command::Text;
 use crate::wire::records::{Buzzer, Led, LedPattern, LineSettings, Output};

@@ -2,7 +2,7 @@
 
 use super::{byte, status_entries, status_kind, used, vendor_bytes};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result};
 use crate::wire::Reply;
 
 pub const LENGTH: &str = "the event's length is past its array";

@@ -14,9 +14,8 @@ pub mod event_out;
 use core::ffi::c_int;
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::guard::input;
-use crate::ffi::plumbing::log::{self, Level};
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Level, Result, input, log};
+use crate::link::Settings;
 use crate::secure::Key;
 use crate::wire::identity::Capability;
 use crate::wire::records::{LineSettings, StatusKind};
@@ -24,6 +23,15 @@ use crate::wire::{CONFIGURATION_ADDRESS, Capabilities, Identity};
 
 /// The speed that every reader supports, for timing a bus whose speed is not given.
 const DEFAULT_BAUD: u32 = 9_600;
+
+/// What either role makes of any header's description of a PD.
+pub struct LinkInfo {
+    pub line: LineSettings,
+    pub key: Option<Key>,
+    pub settings: Settings,
+    /// `OSDP_FLAG_*`.
+    pub flags: u32,
+}
 
 /// libosdp holds the OUI as a little-endian number.
 pub fn vendor_bytes(code: u32) -> [u8; 3] {

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 
 use crate::ffi::osdp::convert::shared::command_out;
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result};
 use crate::link::{Payload, Role, Settings};
 use crate::secure::Key;
 use crate::wire::codes::command;

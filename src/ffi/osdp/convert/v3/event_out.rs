@@ -4,7 +4,7 @@ use core::ffi::c_int;
 
 use crate::ffi::osdp::convert::shared::{event_out, status_kind};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::status::Result;
+use crate::ffi::plumbing::Result;
 use crate::link::{Payload, Settings};
 use crate::wire::codes::{capability, reply};
 use crate::wire::records::StatusKind;

@@ -3,7 +3,7 @@
 use super::pin_layout;
 use crate::ffi::osdp::convert::shared::{byte, command_out as shared, used};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result};
 use crate::link::{Payload, Role, Settings};
 use crate::wire::codes::command as code;
 use crate::wire::command::{BioScan, DateTime, Text};

@@ -3,19 +3,21 @@
 use crate::ffi::osdp::convert::shared::event_out::{self as shared, LENGTH};
 use crate::ffi::osdp::convert::shared::{byte, used};
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::status::{Error, Result};
+use crate::ffi::plumbing::{Error, Result};
 use crate::link::{Payload, Settings};
 use crate::wire::codes::reply as code;
 use crate::wire::smartcard::{CardReply, TRANSPARENT_MODE};
 use crate::wire::{Message, Reply};
 
 /// The application's struct, which it keeps alive and unchanged until it completes.
-pub struct LentEvent(pub *const osdp_event);
+pub struct LentEvent {
+    pub original: *const osdp_event,
+}
 
 impl Payload for LentEvent {
     fn message(&self, _: &Settings) -> Message<'_> {
         // SAFETY: see the struct.
-        let reply = read(unsafe { &*self.0 });
+        let reply = read(unsafe { &*self.original });
         // It was checked at submit. If it has been changed since, the panel learns of an error.
         reply.map_or(Message::empty(code::MFGERRR), |reply| reply.encode())
     }

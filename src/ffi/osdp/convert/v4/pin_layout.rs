@@ -13,9 +13,9 @@ pub fn pack(
     reader: u8,
     entry: &osdp_trs_pin_entry,
     long_length: bool,
-) -> crate::ffi::plumbing::status::Result<PinEntry<'_>> {
+) -> crate::ffi::plumbing::Result<PinEntry<'_>> {
     use crate::ffi::osdp::convert::shared::used;
-    use crate::ffi::plumbing::status::Error;
+    use crate::ffi::plumbing::Error;
 
     // An offset is a nibble that counts bytes or bits.
     let offset = |bits: u16, shift: u8, in_bytes: u8| match bits {

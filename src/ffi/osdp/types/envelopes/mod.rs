@@ -13,7 +13,7 @@ pub use v3::*;
 pub use v4::*;
 
 use super::{osdp_cmd_body, osdp_cmd_e, osdp_event_body, osdp_event_type};
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_enum, zeroed_default};
 
 /// Send to the configuration address. Only with a single PD, and not under enforced security.
 pub const OSDP_CMD_FLAG_BROADCAST: u32 = 1;

@@ -10,7 +10,7 @@ pub use v3::*;
 #[cfg(not(feature = "abi3"))]
 pub use v4::*;
 
-use crate::ffi::plumbing::ctypes::c_enum;
+use crate::ffi::plumbing::c_enum;
 
 c_enum! {
     /// What a capability entry is about.

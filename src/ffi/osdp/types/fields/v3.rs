@@ -2,7 +2,7 @@
 
 use core::ffi::c_int;
 
-use crate::ffi::plumbing::ctypes::c_enum;
+use crate::ffi::plumbing::c_enum;
 
 c_enum! {
     /// What a status report covers.

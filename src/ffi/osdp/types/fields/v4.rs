@@ -1,7 +1,7 @@
 //! The codes in the commands and reports of an ordinary door reader.
 
 use super::{osdp_led_color_e, osdp_pd_cap_function_code_e};
-use crate::ffi::plumbing::ctypes::c_enum;
+use crate::ffi::plumbing::c_enum;
 
 c_enum! {
     /// What to do with an output.

@@ -1,6 +1,6 @@
 //! Commands that configure a reader, and makers' own messages.
 
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::zeroed_default;
 
 /// Room for a key in `struct osdp_cmd_keyset`.
 pub const OSDP_CMD_KEYSET_KEY_MAX_LEN: usize = 32;

@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use crate::ffi::osdp::types::FunctionCode;
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_enum, zeroed_default};
 
 /// A control panel (CP) or a reader (PD), as returned by a set-up call.
 pub type osdp_t = c_void;

@@ -2,7 +2,7 @@
 
 use core::ffi::{c_char, c_int};
 
-use crate::ffi::plumbing::ctypes::c_enum;
+use crate::ffi::plumbing::c_enum;
 
 c_enum! {
     /// How grave a log line is, numbered as in syslog.

@@ -5,7 +5,7 @@ use core::ffi::c_int;
 use crate::ffi::osdp::types::{
     CardLength, Color, OutputCode, TextCode, ToneCode, osdp_status_report_type,
 };
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_enum, zeroed_default};
 
 /// Room for text in `struct osdp_cmd_text`.
 pub const OSDP_CMD_TEXT_MAX_LEN: usize = 32;

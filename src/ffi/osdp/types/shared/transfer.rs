@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use crate::ffi::osdp::types::FileSize;
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::zeroed_default;
 
 /// Sends a file, through the functions given to `osdp_file_register_ops`.
 #[repr(C)]

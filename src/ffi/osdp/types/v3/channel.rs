@@ -3,8 +3,7 @@
 use core::ffi::{c_char, c_int, c_void};
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::{Functions, Packets};
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::{Functions, Packets, zeroed_default};
 
 /// Lends one whole received frame and returns 0, or returns another value if there is none. The frame
 /// is only read.

@@ -3,7 +3,7 @@
 use core::ffi::{c_char, c_int, c_ulong, c_void};
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::zeroed_default;
 
 /// Takes log messages of every level, each with its newline.
 pub type osdp_log_callback_fn_t = Option<

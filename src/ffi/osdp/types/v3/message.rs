@@ -3,7 +3,7 @@
 use core::ffi::c_int;
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_enum, zeroed_default};
 
 /// For `osdp_cmd_file_tx::flags`: ends the transfer of the file with this id.
 pub const OSDP_CMD_FILE_TX_FLAG_CANCEL: u32 = 0x8000_0000;

@@ -1,6 +1,6 @@
 //! The clock, and makers' own status reports.
 
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::zeroed_default;
 
 /// Room for data in `struct osdp_event_mfgstat`.
 pub const OSDP_EVENT_MFGSTAT_MAX_DATALEN: usize = 128;

@@ -1,6 +1,6 @@
 //! Biometric scans and matches.
 
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_enum, zeroed_default};
 
 /// Room for a template in `struct osdp_cmd_biomatch`.
 pub const OSDP_CMD_BIOMATCH_MAX_TEMPLATE_LEN: usize = 128;

@@ -3,8 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::channel::Functions;
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::{Functions, zeroed_default};
 
 /// A byte stream to the bus. The set-up call copies it.
 #[repr(C)]

@@ -3,7 +3,7 @@
 use core::ffi::{c_char, c_int};
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::zeroed_default;
 
 /// Carry a long biometric template in several frames. Both ends must set it.
 pub const OSDP_FLAG_BIOREADR_MULTIPART: u32 = 0x0040_0000;

@@ -2,7 +2,7 @@
 
 use core::ffi::{c_char, c_int, c_ulong};
 
-use crate::ffi::plumbing::ctypes::zeroed_default;
+use crate::ffi::plumbing::zeroed_default;
 
 /// A libosdp build whose channel passes whole frames. Never set by doorbus.
 pub const OSDP_ABI_OPT_RX_ZERO_COPY: u32 = 1;

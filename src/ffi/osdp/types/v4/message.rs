@@ -3,7 +3,7 @@
 use core::ffi::c_int;
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::ctypes::{c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_enum, zeroed_default};
 
 /// From a command callback: not finished yet, let the CP repeat the command.
 pub const OSDP_PD_CMD_BUSY: c_int = 1;

@@ -3,7 +3,7 @@
 use core::ffi::c_int;
 
 use crate::ffi::osdp::types::{osdp_mp_msg_type, osdp_mp_outcome, osdp_pd_id};
-use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_bool, c_enum, zeroed_default};
 
 c_enum! {
     /// What a notification is about.

@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use crate::ffi::osdp::types::*;
-use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_bool, c_enum, zeroed_default};
 
 /// Room for a PIV challenge or answer. `osdp_ext.h` carries longer ones.
 pub const OSDP_PIV_DATA_MAX_LEN: usize = 256;

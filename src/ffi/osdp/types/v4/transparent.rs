@@ -1,6 +1,6 @@
 //! Transparent mode, in which the CP talks to a smart card through the reader.
 
-use crate::ffi::plumbing::ctypes::{c_bool, c_enum, zeroed_default};
+use crate::ffi::plumbing::{c_bool, c_enum, zeroed_default};
 
 /// Room in `struct osdp_trs_apdu`. The `*_trs_get_max_apdu_len` calls tell what a link carries.
 pub const OSDP_TRS_APDU_MAX_LEN: usize = 258;
