@@ -97,6 +97,7 @@ pub(super) struct Reading {
 
 /// How one read went.
 #[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "pd"), expect(dead_code, reason = "a CP needs only the count"))]
 pub(super) struct Read {
     pub count: usize,
     pub filled: bool,
