@@ -48,6 +48,7 @@ struct Parity {
 
 /// The facility code is followed by the number, and that by one parity bit.
 struct Layout {
+    name: &'static str,
     bits: u32,
     facility_bits: u32,
     number_bits: u32,
@@ -87,25 +88,20 @@ impl Parity {
 
 impl Format {
     const fn layout(self) -> Layout {
-        let (bits, facility_bits, number_bits, parity) = match self {
-            Self::H10301 => (26, 8, 16, PARITY_26),
-            Self::H10306 => (34, 16, 16, PARITY_34),
-            Self::Corporate1000 => (35, 12, 20, PARITY_35),
-            Self::H10304 => (37, 16, 19, PARITY_37),
-            Self::H10302 => (37, 0, 35, PARITY_37),
+        let (name, bits, facility_bits, number_bits, parity) = match self {
+            Self::H10301 => ("H10301", 26, 8, 16, PARITY_26),
+            Self::H10306 => ("H10306", 34, 16, 16, PARITY_34),
+            Self::Corporate1000 => ("Corporate1000", 35, 12, 20, PARITY_35),
+            Self::H10304 => ("H10304", 37, 16, 19, PARITY_37),
+            Self::H10302 => ("H10302", 37, 0, 35, PARITY_37),
         };
-        Layout { bits, facility_bits, number_bits, parity }
+        Layout { name, bits, facility_bits, number_bits, parity }
     }
 
     /// The usual format of this length.
-    pub const fn with_bits(bits: usize) -> Option<Self> {
-        match bits {
-            26 => Some(Self::H10301),
-            34 => Some(Self::H10306),
-            35 => Some(Self::Corporate1000),
-            37 => Some(Self::H10304),
-            _ => None,
-        }
+    pub fn with_bits(bits: usize) -> Option<Self> {
+        let usual = [Self::H10301, Self::H10306, Self::Corporate1000, Self::H10304];
+        usual.into_iter().find(|format| format.bits() == bits)
     }
 
     pub const fn bits(self) -> usize {
@@ -113,13 +109,7 @@ impl Format {
     }
 
     pub const fn name(self) -> &'static str {
-        match self {
-            Self::H10301 => "H10301",
-            Self::H10306 => "H10306",
-            Self::Corporate1000 => "Corporate1000",
-            Self::H10304 => "H10304",
-            Self::H10302 => "H10302",
-        }
+        self.layout().name
     }
 
     /// Reads the first `bits` bits of `data` in this format. What follows them is ignored.

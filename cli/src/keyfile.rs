@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 use crate::failure::{Exit, Failure, Result};
 use crate::output;
 use crate::text::{Encoding, Kind, Lines, Stamp, Words};
+use crate::values::Parsed;
 
 const SIZE_LIMIT: usize = 16 * 1024;
 /// Fewer bytes after a label are part of a title, as in "Door 12".
@@ -43,10 +44,7 @@ pub fn contents(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
 }
 
 /// The error says why `contents` has no lines.
-pub fn each_line(
-    contents: &[u8],
-    mut each: impl FnMut(u64, &str),
-) -> std::result::Result<(), String> {
+pub fn each_line(contents: &[u8], mut each: impl FnMut(u64, &str)) -> Parsed<()> {
     if contents.len() > SIZE_LIMIT {
         return Err(format!("it is larger than {SIZE_LIMIT} bytes"));
     }
@@ -165,7 +163,7 @@ struct Row {
 }
 
 /// The key is a line of its own, or the only lines of bare hex. A title and a label may come first.
-pub fn parse(contents: &[u8]) -> std::result::Result<Key, String> {
+pub fn parse(contents: &[u8]) -> Parsed<Key> {
     let mut rows = Vec::new();
     each_line(contents, |number, line| rows.extend(Row::read(number, line)))?;
 

@@ -36,7 +36,7 @@ pub struct BusArgs {
 }
 
 #[derive(clap::Args)]
-pub struct Exceptions {
+pub struct SecurityArgs {
     /// Go without Secure Channel: anyone on the wire can read and forge
     #[arg(global = true, long, conflicts_with = "key_file")]
     insecure: bool,
@@ -55,7 +55,7 @@ pub struct ReaderArgs {
     #[arg(short, long, global = true, value_name = "FILE")]
     key_file: Option<PathBuf>,
     #[command(flatten)]
-    exceptions: Exceptions,
+    security: SecurityArgs,
     #[command(flatten)]
     pub bus: BusArgs,
 }
@@ -81,7 +81,7 @@ pub struct Panel {
     pub file: Vec<u8>,
 }
 
-impl Exceptions {
+impl SecurityArgs {
     /// The key, if any, and the policy to use it under.
     pub fn admit(&self, key_file: Option<&Path>) -> Result<(Option<Key>, Security)> {
         match key_file {
@@ -101,7 +101,7 @@ impl Exceptions {
 impl ReaderArgs {
     /// Returns once the reader is online. It is reader 0 of the panel.
     pub fn connect(&self, style: Style) -> Result<Panel> {
-        let (key, security) = self.exceptions.admit(self.key_file.as_deref())?;
+        let (key, security) = self.security.admit(self.key_file.as_deref())?;
         let mut panel = Panel::open(&self.bus, style)?;
         panel.add(self.address, key, security)?;
         panel.connect(SECOND_CHANCE)?;
@@ -234,13 +234,12 @@ impl Panel {
             Reply::Status { kind: StatusKind::Readers, .. } => ("readers", Tone::Plain),
             _ => ("report", Tone::Plain),
         };
-        self.style.event(name, tone, |fields| {
-            fields.number("address", self.address(reader));
-            if name == "report" {
-                fields.word("name", describe::name(true, code)).number("code", code);
-            }
-            describe::reply(fields, &reply);
-        })
+        let mut line = self.style.event(name, tone);
+        line.number("address", self.address(reader));
+        if name == "report" {
+            line.word("name", describe::name(true, code)).number("code", code);
+        }
+        line.reply(&reply).print()
     }
 
     pub fn why_offline(&self, reader: usize) -> Failure {
@@ -248,11 +247,16 @@ impl Panel {
         self.explain(reader, trouble.unwrap_or(link::Failure::Timeout))
     }
 
+    /// `what` goes on from "reader 5".
+    pub fn failure_of(&self, reader: usize, exit: Exit, what: &str) -> Failure {
+        Failure::new(exit, format!("reader {} {what}", self.address(reader)))
+    }
+
     pub fn explain(&self, index: usize, failure: link::Failure) -> Failure {
         use link::Failure as Why;
         let Ok(reader) = self.cp.link(index) else { return refused(Refusal::NoSuchLink) };
         let address = reader.line_settings().address;
-        let say = |exit: Exit, what: &str| Failure::new(exit, format!("reader {address} {what}"));
+        let say = |exit: Exit, what: &str| self.failure_of(index, exit, what);
         let has_key = reader.settings().security.require_secure;
         match failure {
             Why::Timeout => self.silence(reader),
@@ -312,7 +316,7 @@ impl Application<Cp<OwnedMessage>> for Panel {
     }
 
     fn channel(&mut self) -> &mut Self::Channel {
-        self.port.transport()
+        &mut *self.port.transport
     }
 }
 

@@ -6,8 +6,8 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, LazyLock};
 
 use doorbus::time::{Duration, Instant};
-use doorbus::transport::Descriptor;
 use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 
 use crate::failure::{Exit, Failure, Result};
 use crate::output;
@@ -20,26 +20,24 @@ static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 pub fn now() -> Instant {
     static START: LazyLock<std::time::Instant> = LazyLock::new(std::time::Instant::now);
-    Instant::from_micros(START.elapsed().as_micros() as u64)
+    Instant::ZERO + START.elapsed().into()
 }
 
 /// How long to wait for something that is due at `deadline`.
 pub fn wait_for(deadline: Instant) -> std::time::Duration {
-    std::time::Duration::from_micros((deadline - now()).min(LONGEST_WAIT).as_micros())
+    (deadline - now()).min(LONGEST_WAIT).into()
 }
 
 /// From now on Ctrl-C and SIGTERM ask for a clean stop. A second one ends the process at once.
 pub fn catch_signals() -> Result {
-    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
-        signal_hook::flag::register_conditional_shutdown(
-            signal,
-            Exit::Interrupted as i32,
-            STOP.clone(),
-        )
-        .and_then(|_| signal_hook::flag::register(signal, STOP.clone()))
-        .map(drop)
-        .map_err(|error| Failure::new(Exit::System, format!("cannot catch signals: {error}")))
-    })
+    for signal in [SIGINT, SIGTERM] {
+        flag::register_conditional_shutdown(signal, Exit::Interrupted as i32, STOP.clone())
+            .and_then(|_| flag::register(signal, STOP.clone()))
+            .map_err(|error| {
+                Failure::new(Exit::System, format!("cannot catch signals: {error}"))
+            })?;
+    }
+    Ok(())
 }
 
 pub fn stop_requested() -> bool {
@@ -48,13 +46,13 @@ pub fn stop_requested() -> bool {
 
 /// For a command that runs until it is stopped.
 #[derive(clap::Args)]
-pub struct Lifetime {
+pub struct DurationArgs {
     /// Stop after this long, rather than at Ctrl-C
     #[arg(long, value_name = "SECONDS", value_parser = crate::values::seconds)]
     duration: Option<Duration>,
 }
 
-impl Lifetime {
+impl DurationArgs {
     /// Gives a test for "go on".
     pub fn begin(&self) -> Result<impl Fn() -> bool + use<>> {
         catch_signals()?;
@@ -93,21 +91,6 @@ pub fn input_lines() -> Receiver<(u64, String)> {
         }
     });
     receiver
-}
-
-/// Blocks until any of `descriptors` has input, or `deadline` is due.
-#[cfg(unix)]
-pub fn wait_for_any(descriptors: impl Iterator<Item = Descriptor>, deadline: Instant) {
-    let mut wanted: Vec<_> =
-        descriptors.map(|fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 }).collect();
-    let millis = wait_for(deadline).as_micros().div_ceil(1000) as libc::c_int;
-    // SAFETY: `wanted` holds as many entries as the count says.
-    unsafe { libc::poll(wanted.as_mut_ptr(), wanted.len() as libc::nfds_t, millis) };
-}
-
-#[cfg(not(unix))]
-pub fn wait_for_any(_: impl Iterator<Item = Descriptor>, deadline: Instant) {
-    std::thread::sleep(wait_for(deadline).min(std::time::Duration::from_millis(1)));
 }
 
 /// Shows the library's warnings, such as a lost port, and with `verbose` all that it says.

@@ -3,16 +3,26 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use doorbus::time::Duration;
 
 use crate::failure::{Exit, Failure};
 use crate::text::parse_hex;
 
-type Parsed<T> = Result<T, String>;
+pub type Parsed<T> = Result<T, String>;
 
 /// Its own type, since clap takes a `Vec` for a repeated option.
 #[derive(Clone, Debug, Default)]
 pub struct Hex(pub Vec<u8>);
+
+/// One of `words`, as the item of `values` that has the same place.
+pub fn one_of<T: Clone + Send + Sync + 'static, const N: usize>(
+    words: [&'static str; N],
+    values: [T; N],
+) -> impl TypedValueParser<Value = T> {
+    let place = move |given: String| words.iter().take_while(|word| **word != given).count();
+    PossibleValuesParser::new(words).map(move |given| values[place(given)].clone())
+}
 
 pub fn hex(text: &str) -> Parsed<Hex> {
     let mut bytes = Vec::new();

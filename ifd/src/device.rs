@@ -43,12 +43,10 @@ impl Device {
                 "escape" => allows_escape = true,
                 "slots" => {
                     let (count, after) = rest.split_once(':').ok_or(USAGE)?;
-                    let count = count
-                        .parse()
-                        .ok()
-                        .filter(|&count| (1..=MAX_SLOTS).contains(&usize::from(count)));
-                    (slots, rest) =
-                        (Some(count.ok_or(format!("slots must be 1 to {MAX_SLOTS}"))?), after);
+                    let count =
+                        count.parse().ok().filter(|count| (1..=MAX_SLOTS as u8).contains(count));
+                    slots = Some(count.ok_or(format!("slots must be 1 to {MAX_SLOTS}"))?);
+                    rest = after;
                 }
                 "tcp" => break parse_tcp(rest).ok_or(USAGE)?,
                 "serial" => break parse_serial(rest).ok_or(USAGE)?,
@@ -96,7 +94,7 @@ pub fn read_key(path: &str) -> Result<Key, String> {
     if file.metadata().is_ok_and(|metadata| metadata.mode() & 0o004 != 0) {
         log(Priority::Error, format_args!("every user can read the key in {path}"));
     }
-    if key.is_factory_default() {
+    if key == Key::ZERO {
         log(Priority::Error, format_args!("{path} holds the factory key, which protects nothing"));
     }
     Ok(key)
@@ -110,7 +108,7 @@ fn parse_key(contents: &[u8]) -> Option<Key> {
     for byte in key.iter_mut() {
         *byte = (digits.next()?? << 4 | digits.next()??) as u8;
     }
-    digits.next().is_none().then(|| Key::new(*key))
+    digits.next().is_none().then(|| Key::new(&key))
 }
 
 #[cfg(test)]
@@ -156,7 +154,7 @@ mod tests {
     fn a_key_file_has_exactly_32_digits() {
         let digits = "0f".repeat(16);
         for text in [format!("{digits}\n"), format!("\u{feff}{digits}\r\n"), "0F ".repeat(16)] {
-            assert_eq!(parse_key(text.as_bytes()), Some(Key::new([15; 16])));
+            assert_eq!(parse_key(text.as_bytes()), Some(Key::new(&[15; 16])));
         }
         for text in ["", &digits[1..], &format!("{digits}0"), &digits.replace('f', "g")] {
             assert_eq!(parse_key(text.as_bytes()), None);

@@ -126,13 +126,9 @@ pub extern "C" fn IFDHSetProtocolParameters(
     _pts2: u8,
     _pts3: u8,
 ) -> Code {
-    guarded(|| {
-        find(lun)?;
-        if matches!(protocol, SCARD_PROTOCOL_T0 | SCARD_PROTOCOL_T1) {
-            Ok(())
-        } else {
-            Err(IFD_PROTOCOL_NOT_SUPPORTED)
-        }
+    guarded(|| match protocol {
+        SCARD_PROTOCOL_T0 | SCARD_PROTOCOL_T1 => find(lun).map(drop),
+        _ => find(lun).and(Err(IFD_PROTOCOL_NOT_SUPPORTED)),
     })
 }
 
@@ -218,7 +214,7 @@ pub unsafe extern "C" fn IFDHControl(
 pub extern "C" fn IFDHICCPresence(lun: Dword) -> Code {
     guarded(|| {
         let (reader, slot) = find(lun)?;
-        Err(if reader.slots().shows_card(slot) { IFD_ICC_PRESENT } else { IFD_ICC_NOT_PRESENT })
+        Err(if reader.slots.shows_card(slot) { IFD_ICC_PRESENT } else { IFD_ICC_NOT_PRESENT })
     })
 }
 
@@ -226,14 +222,12 @@ pub extern "C" fn IFDHICCPresence(lun: Dword) -> Code {
 extern "C" fn wait_for_change(lun: Dword, timeout_ms: c_int) -> Code {
     guarded(|| {
         let (reader, slot) = find(lun)?;
-        reader.slots().wait_for_change(
-            slot,
-            u64::try_from(timeout_ms).map_or(Duration::MAX, Duration::from_millis),
-        );
+        let limit = u64::try_from(timeout_ms).map_or(Duration::MAX, Duration::from_millis);
+        reader.slots.wait_for_change(slot, limit);
         Ok(())
     })
 }
 
 extern "C" fn stop_waiting(lun: Dword) -> Code {
-    guarded(|| find(lun).map(|(reader, slot)| reader.slots().interrupt(slot)))
+    guarded(|| find(lun).map(|(reader, slot)| reader.slots.interrupt(slot)))
 }

@@ -76,7 +76,7 @@ impl Link {
         let channel = host.uses_channel().then_some(&self.channel);
         let limit = channel.and_then(|c| c.wake_in()).map_or(limit, |soon| soon.min(limit));
         let descriptor = channel.and_then(|channel| channel.descriptor());
-        move || wait_for_input(descriptor, limit.into())
+        move || wait_for_input([descriptor], limit.into())
     }
 
     /// Ends, since the host completes every request within its own time limits.
@@ -96,7 +96,7 @@ pub struct Reader {
     pub slot_count: u8,
     pub allows_escape: bool,
     link: Arc<Mutex<Link>>,
-    slots: Arc<Slots>,
+    pub slots: Arc<Slots>,
     /// The thread ends when the sender is dropped.
     thread: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
 }
@@ -148,10 +148,6 @@ impl Reader {
         let mut link = lock(&self.link);
         link.app.host.identity().ok_or(Error::ConnectionLost)?;
         link.run(slot, request)
-    }
-
-    pub fn slots(&self) -> &Slots {
-        &self.slots
     }
 
     pub fn identity(&self) -> Option<Identity> {

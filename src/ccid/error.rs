@@ -6,45 +6,38 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SlotError(pub u8);
 
-impl SlotError {
-    pub const CMD_ABORTED: Self = Self(0xFF);
-    pub const ICC_MUTE: Self = Self(0xFE);
-    pub const XFR_PARITY_ERROR: Self = Self(0xFD);
-    pub const XFR_OVERRUN: Self = Self(0xFC);
-    pub const HW_ERROR: Self = Self(0xFB);
-    pub const BAD_ATR_TS: Self = Self(0xF8);
-    pub const BAD_ATR_TCK: Self = Self(0xF7);
-    pub const ICC_PROTOCOL_NOT_SUPPORTED: Self = Self(0xF6);
-    pub const ICC_CLASS_NOT_SUPPORTED: Self = Self(0xF5);
-    pub const PROCEDURE_BYTE_CONFLICT: Self = Self(0xF4);
-    pub const DEACTIVATED_PROTOCOL: Self = Self(0xF3);
-    pub const BUSY_WITH_AUTO_SEQUENCE: Self = Self(0xF2);
-    pub const CMD_SLOT_BUSY: Self = Self(0xE0);
-    pub const BAD_SLOT: Self = Self(0x05);
-    pub const BAD_LENGTH: Self = Self(0x01);
-    pub const CMD_NOT_SUPPORTED: Self = Self(0x00);
+macro_rules! slot_errors {
+    ($($name:ident = $code:literal,)+) => {
+        impl SlotError {
+            $(pub const $name: Self = Self($code);)+
 
-    pub fn name(self) -> Option<&'static str> {
-        Some(match self {
-            Self::CMD_ABORTED => "CMD_ABORTED",
-            Self::ICC_MUTE => "ICC_MUTE",
-            Self::XFR_PARITY_ERROR => "XFR_PARITY_ERROR",
-            Self::XFR_OVERRUN => "XFR_OVERRUN",
-            Self::HW_ERROR => "HW_ERROR",
-            Self::BAD_ATR_TS => "BAD_ATR_TS",
-            Self::BAD_ATR_TCK => "BAD_ATR_TCK",
-            Self::ICC_PROTOCOL_NOT_SUPPORTED => "ICC_PROTOCOL_NOT_SUPPORTED",
-            Self::ICC_CLASS_NOT_SUPPORTED => "ICC_CLASS_NOT_SUPPORTED",
-            Self::PROCEDURE_BYTE_CONFLICT => "PROCEDURE_BYTE_CONFLICT",
-            Self::DEACTIVATED_PROTOCOL => "DEACTIVATED_PROTOCOL",
-            Self::BUSY_WITH_AUTO_SEQUENCE => "BUSY_WITH_AUTO_SEQUENCE",
-            Self::CMD_SLOT_BUSY => "CMD_SLOT_BUSY",
-            Self::BAD_SLOT => "BAD_SLOT",
-            Self::BAD_LENGTH => "BAD_LENGTH",
-            Self::CMD_NOT_SUPPORTED => "CMD_NOT_SUPPORTED",
-            _ => return None,
-        })
-    }
+            pub fn name(self) -> Option<&'static str> {
+                match self.0 {
+                    $($code => Some(stringify!($name)),)+
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+slot_errors! {
+    CMD_ABORTED = 0xFF,
+    ICC_MUTE = 0xFE,
+    XFR_PARITY_ERROR = 0xFD,
+    XFR_OVERRUN = 0xFC,
+    HW_ERROR = 0xFB,
+    BAD_ATR_TS = 0xF8,
+    BAD_ATR_TCK = 0xF7,
+    ICC_PROTOCOL_NOT_SUPPORTED = 0xF6,
+    ICC_CLASS_NOT_SUPPORTED = 0xF5,
+    PROCEDURE_BYTE_CONFLICT = 0xF4,
+    DEACTIVATED_PROTOCOL = 0xF3,
+    BUSY_WITH_AUTO_SEQUENCE = 0xF2,
+    CMD_SLOT_BUSY = 0xE0,
+    BAD_SLOT = 0x05,
+    BAD_LENGTH = 0x01,
+    CMD_NOT_SUPPORTED = 0x00,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

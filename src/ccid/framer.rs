@@ -13,7 +13,7 @@ const OUTBOX_LEN: usize = 4 * MAX_BLOCK;
 const BLOCK_TIME: Duration = Duration::from_millis(1000);
 
 pub struct Framer {
-    framing: Framing,
+    pub framing: Framing,
     role: Role,
     session: Option<Session>,
     /// The block that is arriving, from its endpoint byte on.

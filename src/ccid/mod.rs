@@ -18,7 +18,8 @@ pub use error::{Error, SlotError};
 pub use framer::Framer;
 pub use host::Host;
 pub use presence::Presence;
-pub use secure::Key;
+
+pub use crate::secure::Key;
 
 /// The most data that one message carries (2.2.1, 3.2.1).
 pub const MAX_DATA: usize = 262;

@@ -59,7 +59,7 @@ impl Register {
             Self::Network => Setting::Network(Network::FACTORY),
             Self::Port => Setting::Port(3999),
             Self::Policy => Setting::Policy(Policy::Open),
-            Self::Key => Setting::Key(Key::default()),
+            Self::Key => Setting::Key(Key::ZERO),
             Self::Ethernet => Setting::Ethernet { force_10_half_duplex: false },
             Self::Location => Setting::Location(Text::default()),
             Self::Password => Setting::Password(Text::lossy("springcard".chars())),
@@ -178,7 +178,7 @@ impl Setting {
             }
             Self::Port(port) => Value::joined(&[&port.to_be_bytes()]),
             Self::Policy(policy) => Value::joined(&[&[*policy as u8]]),
-            Self::Key(key) => Value::joined(&[key.expose()]),
+            Self::Key(key) => Value::joined(&[key.as_bytes()]),
             Self::Ethernet { force_10_half_duplex } => {
                 Value::joined(&[&[u8::from(*force_10_half_duplex)]])
             }

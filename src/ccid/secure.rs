@@ -1,7 +1,5 @@
 //! Three-pass authentication and sealed blocks (chapter 9).
 
-use core::fmt;
-
 use aes::cipher::{
     Array, BlockCipherDecrypt, BlockCipherEncrypt, BlockModeDecrypt, BlockModeEncrypt, InnerIvInit,
     KeyInit,
@@ -13,6 +11,7 @@ use zeroize::Zeroizing;
 use super::Error;
 use super::wire::{Endpoint, HEADER_LEN, Role};
 use crate::entropy::Entropy;
+use crate::secure::Key;
 
 /// The sealed size of every bulk message.
 pub const MAX_SEALED: usize = 288;
@@ -21,42 +20,6 @@ const MAC_LEN: usize = 8;
 const MAC_HEADER_LEN: usize = 8;
 
 type Secret = Zeroizing<[u8; 16]>;
-
-/// K_AUTH. The default is the factory's: all zero.
-#[derive(Clone, Default)]
-pub struct Key(Secret);
-
-impl Key {
-    pub fn new(bytes: [u8; 16]) -> Self {
-        Self(Zeroizing::new(bytes))
-    }
-
-    pub fn expose(&self) -> &[u8; 16] {
-        &self.0
-    }
-
-    pub fn is_factory_default(&self) -> bool {
-        *self == Self::default()
-    }
-
-    fn cipher(&self) -> Aes128 {
-        Aes128::new(self.expose().into())
-    }
-}
-
-impl PartialEq for Key {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.ct_eq(other.expose()).into()
-    }
-}
-
-impl Eq for Key {}
-
-impl fmt::Debug for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Key(..)")
-    }
-}
 
 /// C_R, which the coupler keeps between steps 1 and 2.
 pub struct CouplerChallenge(Secret);
@@ -71,14 +34,14 @@ impl CouplerChallenge {
     /// Step 1, at the coupler. Also returns the data to send.
     pub fn issue(key: &Key, entropy: &mut dyn Entropy) -> Result<(Self, [u8; 16]), Error> {
         let challenge = random(entropy)?;
-        let sent = encrypt(&key.cipher(), &challenge);
+        let sent = encrypt(&expanded(key), &challenge);
         Ok((Self(challenge), *sent))
     }
 
     /// Checks step 2, at the coupler. Also returns the data of step 3.
     pub fn verify(&self, key: &Key, response: &[u8]) -> Result<(Challenges, [u8; 16]), Error> {
         let ([first, second], []) = response.as_chunks() else { return Err(Error::BadFrame) };
-        let cipher = key.cipher();
+        let cipher = expanded(key);
         let expected = encrypt(&cipher, &xor(&rotated(&self.0), first));
         if !bool::from(expected.ct_eq(second)) {
             return Err(Error::WrongKey);
@@ -97,7 +60,7 @@ impl Challenges {
         entropy: &mut dyn Entropy,
     ) -> Result<(Self, [u8; 32]), Error> {
         let challenge = challenge.try_into().map_err(|_| Error::BadFrame)?;
-        let cipher = key.cipher();
+        let cipher = expanded(key);
         let (coupler, host) = (decrypt(&cipher, challenge), random(entropy)?);
         let first = encrypt(&cipher, &host);
         let second = encrypt(&cipher, &xor(&rotated(&coupler), &first));
@@ -109,13 +72,13 @@ impl Challenges {
 
     /// Checks step 3, at the host. It has 16 bytes, though 9.4.4 says 32.
     pub fn verify(&self, key: &Key, proof: &[u8]) -> Result<(), Error> {
-        let expected = encrypt(&key.cipher(), &rotated(&self.host));
+        let expected = encrypt(&expanded(key), &rotated(&self.host));
         if expected.ct_eq(proof).into() { Ok(()) } else { Err(Error::WrongKey) }
     }
 
     /// K_CMAC and K_SESS (9.5.1).
     pub fn session_keys(&self, key: &Key) -> (Key, Key) {
-        let cipher = key.cipher();
+        let cipher = expanded(key);
         let derive = |copied: usize, mixed: usize, label: u8| {
             let mut seed = Zeroizing::new([label; 16]);
             for i in 0..5 {
@@ -123,7 +86,7 @@ impl Challenges {
                 seed[5 + i] = self.coupler[copied + i];
                 seed[10 + i] = self.host[mixed + i] ^ self.coupler[mixed + i];
             }
-            Key(encrypt(&cipher, &seed))
+            Key::new(&encrypt(&cipher, &seed))
         };
         (derive(7, 0, 0x22), derive(11, 4, 0x11))
     }
@@ -131,8 +94,8 @@ impl Challenges {
     pub fn session(&self, key: &Key) -> Session {
         let (mac_key, cipher_key) = self.session_keys(key);
         Session {
-            mac: Aes128Enc::new(mac_key.expose().into()),
-            cipher: cipher_key.cipher(),
+            mac: Aes128Enc::new(mac_key.as_bytes().into()),
+            cipher: expanded(&cipher_key),
             directions: Default::default(),
         }
     }
@@ -163,7 +126,7 @@ pub fn sealed_len(endpoint: Endpoint) -> Option<usize> {
 
 impl Session {
     /// Whether a counter is half spent, so that it is time for new keys.
-    pub fn is_worn(&self) -> bool {
+    pub fn needs_rekey(&self) -> bool {
         self.directions.iter().any(|direction| direction.count > u32::MAX / 2)
     }
 
@@ -227,12 +190,8 @@ impl Session {
         let count = &mut self.directions[sender(endpoint) as usize].count;
         let mut input = [0; MAX_SEALED];
         input[..4].copy_from_slice(&count.to_be_bytes());
-        input[4..MAC_HEADER_LEN].copy_from_slice(&[
-            endpoint as u8,
-            0xCD,
-            (len >> 8) as u8,
-            len as u8,
-        ]);
+        input[4..6].copy_from_slice(&[endpoint as u8, 0xCD]);
+        input[6..MAC_HEADER_LEN].copy_from_slice(&(len as u16).to_be_bytes());
         *count = count.checked_add(1).ok_or(Error::Integrity)?;
 
         let input = &mut input[..(MAC_HEADER_LEN + bytes.len()).next_multiple_of(16)];
@@ -268,6 +227,10 @@ fn random(entropy: &mut dyn Entropy) -> Result<Secret, Error> {
     let mut bytes = Secret::default();
     entropy.fill(&mut *bytes).map_err(|_| Error::NoEntropy)?;
     Ok(bytes)
+}
+
+fn expanded(key: &Key) -> Aes128 {
+    Aes128::new(key.as_bytes().into())
 }
 
 fn encrypt(cipher: &Aes128, block: &[u8; 16]) -> Secret {

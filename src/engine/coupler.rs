@@ -115,9 +115,7 @@ fn send(
     channel: &mut dyn Channel,
     number: usize,
 ) -> Option<Transfer> {
-    let mut buffer = [0; CHUNK];
-    let len = app.with(|coupler| stream::copy(coupler.poll_transmit(number), &mut buffer))?;
-    let sent = stream::send(channel, &mut buffer[..len]);
+    let sent = stream::send(app, channel, |coupler| coupler.poll_transmit(number))?;
     app.with(|coupler| match sent.is_cut {
         true => coupler.handle_disconnect(number),
         false => coupler.handle_sent(number, sent.count),

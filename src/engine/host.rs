@@ -101,9 +101,7 @@ fn send(
     channel: &mut dyn Channel,
     now: Instant,
 ) -> Option<Transfer> {
-    let mut buffer = [0; CHUNK];
-    let len = app.with(|host| stream::copy(host.poll_transmit(now), &mut buffer))?;
-    let sent = stream::send(channel, &mut buffer[..len]);
+    let sent = stream::send(app, channel, |host| host.poll_transmit(now))?;
     app.with(|host| match sent.is_cut {
         true => host.handle_disconnect(now),
         false => host.handle_sent(now, sent.count),

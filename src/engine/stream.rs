@@ -1,6 +1,6 @@
 //! What the CCID host and coupler share: a channel as a stream whose connection can end.
 
-use super::{Channel, Fault};
+use super::{Channel, Fault, Shared};
 use crate::time::Duration;
 
 /// Holds any one block.
@@ -24,12 +24,24 @@ pub fn recv(channel: &mut dyn Channel, buffer: &mut [u8]) -> Transfer {
     transfer(channel, |channel| channel.recv(buffer))
 }
 
+/// Sends a copy of what the core offers, since the channel is called when the core has been let go.
 /// The bytes wait while the channel is down, since it would swallow them.
-pub fn send(channel: &mut dyn Channel, bytes: &mut [u8]) -> Transfer {
-    if bytes.is_empty() || channel.connection().is_none() {
-        return Transfer::default();
+pub fn send<Core>(
+    app: &mut impl Shared<Core>,
+    channel: &mut dyn Channel,
+    offer: impl FnOnce(&mut Core) -> Option<&[u8]>,
+) -> Option<Transfer> {
+    let mut buffer = [0; CHUNK];
+    let len = app.with(|core| {
+        let offered = offer(core).unwrap_or_default();
+        let len = offered.len().min(CHUNK);
+        buffer[..len].copy_from_slice(&offered[..len]);
+        len
+    })?;
+    if len == 0 || channel.connection().is_none() {
+        return Some(Transfer::default());
     }
-    transfer(channel, |channel| channel.send(bytes))
+    Some(transfer(channel, |channel| channel.send(&mut buffer[..len])))
 }
 
 /// A vendor's driver tells of a cut by a fault, and our transports by the connection's number.
@@ -40,12 +52,4 @@ fn transfer(
     let before = channel.connection();
     let Ok(count) = io(channel) else { return Transfer { count: 0, is_cut: true, is_fault: true } };
     Transfer { count, is_cut: before.is_some() && before != channel.connection(), is_fault: false }
-}
-
-/// Copies what a core offers, since the channel is called when the core has been let go.
-pub fn copy(offered: Option<&[u8]>, buffer: &mut [u8; CHUNK]) -> usize {
-    let offered = offered.unwrap_or_default();
-    let len = offered.len().min(CHUNK);
-    buffer[..len].copy_from_slice(&offered[..len]);
-    len
 }

@@ -1,4 +1,4 @@
-//! A PD's base key, the SCBK.
+//! An AES-128 key: a PD's base key (SCBK), a coupler's K_AUTH, or one derived from them.
 
 use core::fmt;
 
@@ -19,6 +19,9 @@ impl Key {
     /// SCBK-D, which the standard prints for anyone to read.
     pub const DEFAULT: Self = Self(*b"0123456789:;<=>?");
 
+    /// No key to OSDP, and the one that a coupler has from the factory.
+    pub const ZERO: Self = Self([0; Self::LEN]);
+
     pub fn new(bytes: &[u8; Self::LEN]) -> Self {
         Self(*bytes)
     }
@@ -26,11 +29,11 @@ impl Key {
     /// `None` for the two values that stand for "no key": zeros and SCBK-D.
     pub fn usable(bytes: &[u8]) -> Option<Self> {
         let key = Self(bytes.try_into().ok()?);
-        (key != Self([0; Self::LEN]) && key != Self::DEFAULT).then_some(key)
+        (key != Self::ZERO && key != Self::DEFAULT).then_some(key)
     }
 
     pub fn generate(entropy: &mut dyn Entropy) -> Result<Self, NoEntropy> {
-        let mut key = Self([0; Self::LEN]);
+        let mut key = Self::ZERO;
         entropy.fill(&mut key.0)?;
         // A working source does this once in 2^60 tries.
         if key.is_weak() { Err(NoEntropy) } else { Ok(key) }

@@ -1,7 +1,7 @@
 //! The sockets of a coupler that listens.
 
 use super::tcp::{Connection, Listener};
-use super::{Descriptor, Transport};
+use super::wait_for_input;
 use crate::ccid::coupler::MAX_CONNECTIONS;
 use crate::engine::{Channel, Connections};
 
@@ -15,10 +15,13 @@ impl Server {
         Self { listener, clients: Default::default() }
     }
 
-    /// What to wait on for input and for clients.
-    pub fn descriptors(&self) -> impl Iterator<Item = Descriptor> {
-        let clients = self.clients.iter().flatten().filter_map(Connection::descriptor);
-        clients.chain(self.listener.descriptor())
+    /// Blocks until input or a client may have come, or `limit` has passed.
+    pub fn wait(&self, limit: std::time::Duration) {
+        let descriptor = |number: usize| match self.clients.get(number) {
+            Some(client) => client.as_ref()?.descriptor(),
+            None => self.listener.descriptor(),
+        };
+        wait_for_input::<{ MAX_CONNECTIONS + 1 }>(core::array::from_fn(descriptor), limit);
     }
 }
 

@@ -18,7 +18,7 @@ pub trait Transport: Channel + Send {
     /// Blocks until input may have arrived, `limit` has passed or `recv` is due.
     fn wait(&self, limit: std::time::Duration) {
         let due = self.wake_in().map_or(limit, Into::into);
-        wait_for_input(self.descriptor(), due.min(limit));
+        wait_for_input([self.descriptor()], due.min(limit));
     }
 }
 
@@ -47,18 +47,25 @@ pub(super) fn descriptor_of<T>(_source: &T) -> Option<Descriptor> {
     None
 }
 
+/// Blocks until one of `descriptors` may have input, or `limit` has passed.
 #[cfg(unix)]
-pub fn wait_for_input(descriptor: Option<Descriptor>, limit: std::time::Duration) {
+pub fn wait_for_input<const N: usize>(
+    descriptors: [Option<Descriptor>; N],
+    limit: std::time::Duration,
+) {
     // poll() passes over a negative descriptor, and then only sleeps.
-    let mut wanted =
-        libc::pollfd { fd: descriptor.unwrap_or(-1), events: libc::POLLIN, revents: 0 };
+    let mut wanted = descriptors.map(|fd| libc::pollfd {
+        fd: fd.unwrap_or(-1),
+        events: libc::POLLIN,
+        revents: 0,
+    });
     let millis = limit.as_micros().div_ceil(1000).try_into().unwrap_or(libc::c_int::MAX);
-    // SAFETY: `wanted` is the one entry that the count announces.
-    unsafe { libc::poll(&mut wanted, 1, millis) };
+    // SAFETY: `wanted` has as many entries as the count says.
+    unsafe { libc::poll(wanted.as_mut_ptr(), N as libc::nfds_t, millis) };
 }
 
 #[cfg(not(unix))]
-pub fn wait_for_input(_descriptor: Option<Descriptor>, limit: std::time::Duration) {
+pub fn wait_for_input<const N: usize>(_: [Option<Descriptor>; N], limit: std::time::Duration) {
     std::thread::sleep(limit.min(Duration::from_millis(1).into()));
 }
 

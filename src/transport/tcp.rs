@@ -43,6 +43,10 @@ impl Connection {
         Ok(Self { stream: Some(stream), peer, error: None })
     }
 
+    pub fn descriptor(&self) -> Option<Descriptor> {
+        descriptor_of(self.stream.as_ref()?)
+    }
+
     /// `None` once the connection has ended.
     fn transfer(&mut self, io: impl FnOnce(&mut TcpStream) -> io::Result<usize>) -> Option<usize> {
         let result = io(self.stream.as_mut()?);
@@ -73,16 +77,6 @@ impl Channel for Connection {
 
     fn disconnect(&mut self) {
         self.stream = None;
-    }
-}
-
-impl Transport for Connection {
-    fn descriptor(&self) -> Option<Descriptor> {
-        descriptor_of(self.stream.as_ref()?)
-    }
-
-    fn take_error(&mut self) -> Option<io::Error> {
-        self.error.take()
     }
 }
 
@@ -254,7 +248,7 @@ impl Tcp {
     ) -> Option<usize> {
         let connection = self.current.as_mut()?;
         let count = action(connection);
-        if let Some(error) = connection.take_error() {
+        if let Some(error) = connection.error.take() {
             log::warn!("the connection with {} is lost: {error}", connection.peer);
             self.error = Some(error);
             self.disconnect();

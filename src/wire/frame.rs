@@ -20,7 +20,7 @@ pub const REPLY_BIT: u8 = 0x80;
 
 const SQN_MASK: u8 = 0x03;
 const CRC_BIT: u8 = 0x04;
-const SECURITY_BIT: u8 = 0x08;
+pub const SECURITY_BIT: u8 = 0x08;
 const RESERVED_BITS: u8 = 0x70;
 const MULTI_BIT: u8 = 0x80;
 

@@ -148,7 +148,7 @@ pub enum StatusKind {
 
 impl StatusKind {
     /// In the order of their codes.
-    const ALL: [Self; 4] = [Self::Local, Self::Inputs, Self::Outputs, Self::Readers];
+    pub const ALL: [Self; 4] = [Self::Local, Self::Inputs, Self::Outputs, Self::Readers];
 
     pub fn of_request(code: u8) -> Option<Self> {
         Self::ALL.get(usize::from(code.checked_sub(command::LSTAT)?)).copied()

@@ -31,9 +31,6 @@ pub struct PinEntry<'a> {
 }
 
 impl<'a> PinEntry<'a> {
-    /// Where the APDU's length stands in the DATA of XWR.
-    pub const LENGTH_AT: usize = 18;
-
     fn parse(at: &mut Cursor<'a>) -> Result<Self, Malformed> {
         let [reader, first_key_seconds, next_key_seconds, format, block, length_format] =
             at.array()?;

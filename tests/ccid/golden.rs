@@ -109,8 +109,8 @@ fn the_coupler_plays_the_plain_session() {
 fn the_session_keys_match() {
     let (challenges, _) = Challenges::respond(&key(), &hex(STEP1)[11..], &mut Fixed(C_H)).unwrap();
     let (mac_key, cipher_key) = challenges.session_keys(&key());
-    assert_eq!(mac_key.expose()[..], hex(K_CMAC));
-    assert_eq!(cipher_key.expose()[..], hex(K_SESS));
+    assert_eq!(mac_key.as_bytes()[..], hex(K_CMAC));
+    assert_eq!(cipher_key.as_bytes()[..], hex(K_SESS));
 }
 
 pub fn authenticated_host() -> HostScript {

@@ -48,7 +48,8 @@ fn each_register_has_its_tag_its_bytes_and_its_factory_value() {
 #[test]
 fn secrets_are_written_but_never_read_or_printed() {
     let mut pair = Pair::connected(Mode::TcpSecure);
-    for setting in [Setting::Key(Key::new([77; 16])), Setting::Password(Text::new("MMMM").unwrap())]
+    for setting in
+        [Setting::Key(Key::new(&[77; 16])), Setting::Password(Text::new("MMMM").unwrap())]
     {
         let register = setting.register();
         pair.call(0, store(&setting)).unwrap();
@@ -120,7 +121,7 @@ fn short_unset_and_senseless_values_from_a_coupler() {
 
 #[test]
 fn a_stored_key_applies_from_the_restart_and_a_temporary_one_until_it() {
-    let (stored, passing) = (Key::new([1; 16]), Key::new([2; 16]));
+    let (stored, passing) = (Key::new(&[1; 16]), Key::new(&[2; 16]));
     let mut pair = Pair::connected(Mode::TcpSecure);
     pair.call(0, store(&Setting::Key(stored.clone()))).unwrap();
     pair.call(0, Request::Reauthenticate).unwrap();

@@ -21,7 +21,7 @@ pub fn hex(text: &str) -> Vec<u8> {
 }
 
 pub fn key() -> Key {
-    Key::new(hex(vectors::K_AUTH).try_into().unwrap())
+    Key::new(&hex(vectors::K_AUTH).try_into().unwrap())
 }
 
 pub fn ms(millis: u32) -> Duration {

@@ -87,7 +87,7 @@ fn the_policy_admits_exactly_the_modes_that_are_strong_enough() {
 
 #[test]
 fn a_wrong_key_is_named_and_the_right_one_brings_the_link_up() {
-    let right = Key::new([0x5A; 16]);
+    let right = Key::new(&[0x5A; 16]);
     let mut pair = Pair::new(config(Mode::TcpSecure), &[Setting::Key(right.clone())]);
     let completion = pair.complete(0, Request::Status);
     assert_eq!((completion.result, completion.sent), (Err(Error::WrongKey), false));
@@ -171,7 +171,7 @@ fn a_broken_random_source_stops_the_handshake() {
 fn a_key_is_never_missing_or_unused() {
     for config in [
         host::Config::new(Mode::TcpSecure, None),
-        host::Config::new(Mode::TcpPlain, Some(Key::default())),
+        host::Config::new(Mode::TcpPlain, Some(Key::ZERO)),
     ] {
         assert_eq!(Host::new(config, Box::new(Fixed(""))).err(), Some(Error::InvalidArgument));
     }

@@ -5,11 +5,11 @@
 
 use std::time::Duration;
 
+use doorbus::wire::frame::{MARK, SOM};
+
 use super::{Origin, Place, Sink, excerpt};
 use crate::text::{Kind, Stamp, Word, Words, parse_even_pairs};
 
-const START_OF_MESSAGE: u8 = 0x53;
-const MARK: u8 = 0xFF;
 const DIRECTIONS: [&str; 24] = [
     "tx", "rx", "txd", "rxd", "t", "r", "w", "s", "cp", "pd", "acu", "in", "out", "input",
     "output", "trace", "send", "sent", "recv", "received", "read", "write", "am", "pm",
@@ -249,7 +249,7 @@ fn is_convincing(word: Word<'_>, rest: Words<'_>) -> bool {
 }
 
 fn is_frame_start(word: Word<'_>) -> bool {
-    word.byte_count > 0 && matches!(word.first_byte, START_OF_MESSAGE | MARK)
+    word.byte_count > 0 && matches!(word.first_byte, SOM | MARK)
 }
 
 /// Whether the first line with anything like bytes is more than a title with a number in it.

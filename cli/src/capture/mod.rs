@@ -1,6 +1,5 @@
 //! Reads a capture in any of its formats as one stream of bytes, in bounded memory.
 
-pub mod frames;
 mod hex;
 pub mod osdpcap;
 mod pcap;
@@ -8,6 +7,8 @@ mod pcap;
 use std::fmt;
 use std::io::{ErrorKind, Read};
 use std::time::Duration;
+
+use doorbus::wire::deframer::headers_in;
 
 use crate::failure::{Exit, Failure, Result};
 use crate::text::{Encoding, Lines};
@@ -133,7 +134,7 @@ fn guess(sample: &[u8], encoding: Option<Encoding>) -> Result<Format> {
     }
     Ok(if pcap::has_magic(sample) {
         Format::Pcap
-    } else if encoding.is_none() || frames::holds_a_frame(sample) {
+    } else if encoding.is_none() || headers_in(sample).next().is_some() {
         Format::Raw
     } else {
         Format::Text

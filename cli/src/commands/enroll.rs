@@ -49,14 +49,7 @@ impl Args {
         let key = match given {
             Some(key) if self.holds(panel, &key)? => return self.report(style, "none"),
             Some(key) => key,
-            None => {
-                let key = keyfile::generate()?;
-                keyfile::create(&self.key_file, &key)?;
-                style.result("key_made", Tone::Good, |fields| {
-                    _ = fields.path("file", &self.key_file)
-                })?;
-                key
-            }
+            None => super::keygen::make(&self.key_file, style)?,
         };
         match old {
             Some(old) => {
@@ -92,11 +85,9 @@ impl Args {
     fn install(&self, panel: &mut Panel, key: Key) -> Result {
         self.start(panel, key, Security { allow_default_key: true, ..Security::STRICT })?;
         panel.prove_link(SECOND_CHANCE).map_err(|failure| match failure.exit {
-            Exit::Security => Failure::new(
-                Exit::Security,
-                format!("reader {} takes no key over the default one", self.address),
-            )
-            .hint("put it in install mode, or give its present key with --old-key-file"),
+            Exit::Security => panel
+                .failure_of(0, Exit::Security, "takes no key over the default one")
+                .hint("put it in install mode, or give its present key with --old-key-file"),
             _ if panel.readers().any(|reader| reader.counters().sessions_opened > 0) => {
                 undecided(failure)
             }
@@ -115,11 +106,9 @@ impl Args {
         // It completes only when a session on one of the two keys has carried a command.
         match panel.request(&Command::SetKey { key_type: BASE_KEY, key: new.as_bytes() })?.0 {
             Ok(()) => Ok(()),
-            Err(doorbus::link::Failure::Unchanged) => Err(Failure::new(
-                Exit::Refused,
-                format!("reader {} kept its old key", self.address),
-            )
-            .hint("some readers take a new key only in install mode")),
+            Err(doorbus::link::Failure::Unchanged) => Err(panel
+                .failure_of(0, Exit::Refused, "kept its old key")
+                .hint("some readers take a new key only in install mode")),
             Err(why) => Err(undecided(panel.explain(0, why))),
         }
     }
@@ -130,12 +119,9 @@ impl Args {
     }
 
     fn report(&self, style: Style, change: &str) -> Result {
-        style.result("key_proved", Tone::Good, |fields| {
-            fields
-                .number("address", self.address)
-                .path("file", &self.key_file)
-                .word("change", change);
-        })
+        let mut line = style.result("key_proved", Tone::Good);
+        line.number("address", self.address).path("file", &self.key_file);
+        line.word("change", change).print()
     }
 }
 

@@ -1,4 +1,6 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use doorbus::secure::Key;
 
 use crate::failure::Result;
 use crate::keyfile;
@@ -16,7 +18,13 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, style: Style) -> Result {
-        keyfile::create(&self.file, &keyfile::generate()?)?;
-        style.result("key_made", Tone::Good, |fields| _ = fields.path("file", &self.file))
+        make(&self.file, style).map(drop)
     }
+}
+
+pub fn make(file: &Path, style: Style) -> Result<Key> {
+    let key = keyfile::generate()?;
+    keyfile::create(file, &key)?;
+    style.result("key_made", Tone::Good).path("file", file).print()?;
+    Ok(key)
 }

@@ -1,4 +1,4 @@
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::TypedValueParser;
 use doorbus::link::Failure as Why;
 use doorbus::time::Duration;
 use doorbus::wire::codes::reply;
@@ -9,7 +9,7 @@ use doorbus::wire::{Command, Reply};
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{Style, Tone};
 use crate::panel::{Answer, News, Panel, ReaderArgs, SECOND_CHANCE};
-use crate::values::{self, Hex};
+use crate::values::{self, Hex, one_of};
 use crate::{describe, port, system};
 
 /// Send one command, and print the reader's answer
@@ -93,16 +93,16 @@ enum What {
     Output {
         /// The first is 0
         number: u8,
-        #[arg(value_parser = ["on", "off"])]
-        state: String,
+        #[arg(action = clap::ArgAction::Set, value_parser = one_of(["on", "off"], [true, false]))]
+        state: bool,
         /// Go back to the permanent state after this long
         #[arg(long = "for", value_name = "SECONDS", value_parser = values::tenths::<u16>)]
         time: Option<u16>,
     },
     /// Ask for tamper and power, or the state of the inputs, outputs or attached readers
     Status {
-        #[arg(value_enum, default_value = "local")]
-        of: Status,
+        #[arg(default_value = "local", value_parser = one_of(STATUS_NAMES, StatusKind::ALL))]
+        of: StatusKind,
     },
     /// Send a manufacturer's own command
     Mfg {
@@ -135,18 +135,10 @@ struct Head {
     reader: u8,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Status {
-    Local,
-    Inputs,
-    Outputs,
-    Readers,
-}
+const STATUS_NAMES: [&str; 4] = ["local", "inputs", "outputs", "readers"];
 
 fn colour() -> impl TypedValueParser<Value = u8> {
-    let number =
-        |name: String| describe::COLOURS.iter().take_while(|other| **other != name).count();
-    PossibleValuesParser::new(describe::COLOURS).map(move |name| number(name) as u8)
+    one_of(describe::COLOURS, std::array::from_fn(|number| number as u8))
 }
 
 fn display_text(text: &str) -> std::result::Result<String, &'static str> {
@@ -185,8 +177,8 @@ impl What {
                 let (seconds, text) = (time.unwrap_or(0), text.as_bytes());
                 Command::Text(Text { reader: head.reader, control, seconds, row, column, text })
             }
-            Self::Output { number, ref state, time } => {
-                let control = match (time, state == "on") {
+            Self::Output { number, state, time } => {
+                let control = match (time, state) {
                     (None, false) => 1,
                     (None, true) => 2,
                     (Some(_), true) => 5,
@@ -194,12 +186,7 @@ impl What {
                 };
                 Command::Output(Output { number, control, timer: time.unwrap_or(0) })
             }
-            Self::Status { of } => Command::Status(match of {
-                Status::Local => StatusKind::Local,
-                Status::Inputs => StatusKind::Inputs,
-                Status::Outputs => StatusKind::Outputs,
-                Status::Readers => StatusKind::Readers,
-            }),
+            Self::Status { of } => Command::Status(of),
             Self::Mfg { vendor: Hex(ref vendor), ref data, .. } => Command::Manufacturer {
                 vendor: vendor.first_chunk().copied().unwrap_or_default(),
                 data: data.as_ref().map_or(&[], |Hex(data)| data),
@@ -249,25 +236,17 @@ impl Args {
             (Err(_), None, _) => None,
         };
         if let Some(reply) = reply {
-            style.result(
-                "answer",
-                if outcome.is_ok() { Tone::Good } else { Tone::Bad },
-                |fields| {
-                    fields.number("address", line.address);
-                    describe::reply(
-                        fields.word("name", describe::name(true, reply.encode().code())),
-                        &reply,
-                    );
-                },
-            )?;
+            let mut fields =
+                style.result("answer", if outcome.is_ok() { Tone::Good } else { Tone::Bad });
+            let name = describe::name(true, reply.encode().code());
+            fields.number("address", line.address).word("name", name).reply(&reply).print()?;
         }
         outcome.map_err(|why| panel.explain(0, why))?;
         match command {
             Command::SetLine(wanted) => verify_move(panel, wanted, style),
-            Command::Status(_) if answer.is_none() => Err(Failure::new(
-                Exit::Silence,
-                format!("reader {} took the request but sent no report", line.address),
-            )),
+            Command::Status(_) if answer.is_none() => {
+                Err(panel.failure_of(0, Exit::Silence, "took the request but sent no report"))
+            }
             // The next command is the reader's receipt for its answer.
             _ if answer.is_some() => panel.request(&Command::Poll).map(drop),
             _ => Ok(()),
@@ -295,14 +274,14 @@ fn verify_move(panel: &mut Panel, wanted: LineSettings, style: Style) -> Result 
         failure.hint("the reader took the change; if it is behind a device server, set that to the new speed")
     })?;
     let line = panel.first_reader()?.line_settings();
-    style.result("verified", Tone::Good, |fields| {
-        fields.number("address", line.address).number("baud", line.baud);
-    })?;
-    let refusal =
-        Failure::new(Exit::Refused, "the reader chose other settings than those asked for");
-    if line == wanted {
-        Ok(())
-    } else {
-        Err(refusal.hint("its manual lists the speeds that it has"))
+    let mut fields = style.result("verified", Tone::Good);
+    fields.number("address", line.address).number("baud", line.baud).print()?;
+    if line != wanted {
+        return Err(Failure::new(
+            Exit::Refused,
+            "the reader chose other settings than those asked for",
+        )
+        .hint("its manual lists the speeds that it has"));
     }
+    Ok(())
 }

@@ -11,7 +11,7 @@ use crate::decode::Summary;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{self, Style};
 use crate::port::PortArgs;
-use crate::system::{self, Lifetime};
+use crate::system::{self, DurationArgs};
 
 /// A frame that pauses this long is given up. Far above the standard's 20 ms, for adapters and
 /// networks that deliver in bursts.
@@ -39,7 +39,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     osdpcap: Option<PathBuf>,
     #[command(flatten)]
-    lifetime: Lifetime,
+    duration: DurationArgs,
     #[command(flatten)]
     port: PortArgs,
 }
@@ -53,7 +53,7 @@ struct Files<'a> {
 impl Args {
     pub fn run(self, style: Style) -> Result {
         let mut decoder = self.view.decoder(style)?;
-        let running = self.lifetime.begin()?;
+        let running = self.duration.begin()?;
         let mut port = self.port.open(self.view.baud)?;
         let mut files = Files {
             pcap: create(self.pcap.as_deref(), Capture::create)?,

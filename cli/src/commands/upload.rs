@@ -1,8 +1,7 @@
 use std::path::PathBuf;
 
 use doorbus::link::{
-    Failure as Why, Notice, Outcome, OwnedMessage, Role, TransferKind, TransferOutcome,
-    TransferStage,
+    Failure as Why, Notice, OwnedMessage, Role, TransferKind, TransferOutcome, TransferStage,
 };
 use doorbus::time::Duration;
 use doorbus::wire::Command;
@@ -35,13 +34,6 @@ pub struct Args {
     file: PathBuf,
 }
 
-/// How far a transfer got, and how it ended.
-struct Ending {
-    sent: u32,
-    verdict: TransferOutcome,
-    outcome: Outcome,
-}
-
 impl Args {
     pub fn run(self, style: Style) -> Result {
         let (file, size) = self.read()?;
@@ -51,35 +43,20 @@ impl Args {
         panel.file = file;
         panel.submit(OwnedMessage::of_role(Role::File { file_type: self.file_type, size }, 0))?;
         let began_at = system::now();
-        let Ending { sent, verdict, outcome } = transfer(panel, size, style)?;
+        let verdict = transfer(panel, size, style)?;
         let took = system::now() - began_at;
-        let address = panel.address(0);
-        if let Err(why) = outcome {
-            // The ABORT goes before any other command, so this answer shows that it has gone.
-            if panel.first_reader()?.is_online() {
-                panel.request(&Command::Poll).map(drop)?;
-            }
-            return Err(explain(panel, why, verdict, &format!("after {sent} of {size} bytes")));
-        }
-        style.result("uploaded", Tone::Good, |fields| {
-            fields
-                .number("address", address)
-                .number("bytes", size)
-                .hex("crc32", &check.to_be_bytes());
-            fields.number("time_ms", took.as_millis()).number("bytes_per_second", rate(size, took));
-            fields.flag("rebooting", verdict == TransferOutcome::Rebooting);
-        })
+        let mut line = style.result("uploaded", Tone::Good);
+        line.number("address", panel.address(0)).number("bytes", size);
+        line.hex("crc32", &check.to_be_bytes()).number("time_ms", took.as_millis());
+        line.number("bytes_per_second", rate(size, took));
+        line.flag("rebooting", verdict == TransferOutcome::Rebooting).print()
     }
 
     /// All of it now, so that a build that rewrites the file cannot mix two versions.
     fn read(&self) -> Result<(Vec<u8>, u32)> {
         let cannot_read = |error| Failure::file("read", &self.file, &error);
-        let unfit = || {
-            Failure::new(
-                Exit::File,
-                format!("{} is not a file of 1 byte to 4 GiB", self.file.display()),
-            )
-        };
+        let unfit = format!("{} is not a file of 1 byte to 4 GiB", self.file.display());
+        let unfit = || Failure::new(Exit::File, &unfit);
         let fitting =
             |length: u64| u32::try_from(length).ok().filter(|size| *size > 0).ok_or_else(unfit);
         fitting(self.file.metadata().map_err(cannot_read)?.len())?;
@@ -88,7 +65,7 @@ impl Args {
     }
 }
 
-fn transfer(panel: &mut Panel, size: u32, style: Style) -> Result<Ending> {
+fn transfer(panel: &mut Panel, size: u32, style: Style) -> Result<TransferOutcome> {
     let bar = output::progress_bar(size.into(), PROGRESS_BAR);
     let (began_at, mut sent, mut verdict) = (system::now(), 0, TransferOutcome::Aborted);
     let mut progress_at = began_at;
@@ -98,7 +75,15 @@ fn transfer(panel: &mut Panel, size: u32, style: Style) -> Result<Ending> {
             let _ = panel.first_reader()?.cancel(TransferKind::File);
         }
         match panel.turn() {
-            Some(News::Completed(outcome)) => return Ok(Ending { sent, verdict, outcome }),
+            Some(News::Completed(Ok(()))) => return Ok(verdict),
+            Some(News::Completed(Err(why))) => {
+                drop(bar);
+                // The ABORT goes before any other command, so this answer shows that it has gone.
+                if panel.first_reader()?.is_online() {
+                    panel.request(&Command::Poll).map(drop)?;
+                }
+                return Err(explain(panel, why, verdict, &format!("after {sent} of {size} bytes")));
+            }
             Some(News::Reply { reader, code, data, .. }) => {
                 bar.suspend(|| panel.print_report(reader, code, &data))?
             }
@@ -112,15 +97,10 @@ fn transfer(panel: &mut Panel, size: u32, style: Style) -> Result<Ending> {
             _ if style == Style::Json && sent > 0 && system::now() >= progress_at => {
                 progress_at = system::now() + PROGRESS_PACE;
                 let rate = rate(sent, system::now() - began_at);
-                bar.suspend(|| {
-                    style.result("progress", Tone::Plain, |fields| {
-                        fields
-                            .number("sent", sent)
-                            .number("bytes", size)
-                            .number("bytes_per_second", rate);
-                        fields.number("seconds_left", u64::from(size - sent).div_ceil(rate.max(1)));
-                    })
-                })?;
+                let mut line = style.result("progress", Tone::Plain);
+                line.number("sent", sent).number("bytes", size).number("bytes_per_second", rate);
+                line.number("seconds_left", u64::from(size - sent).div_ceil(rate.max(1)));
+                bar.suspend(|| line.print())?;
             }
             _ => {}
         }
@@ -133,7 +113,8 @@ fn rate(bytes: u32, took: Duration) -> u64 {
 
 fn explain(panel: &Panel, why: Why, verdict: TransferOutcome, how_far: &str) -> Failure {
     let refused = |what: &str| {
-        Failure::new(Exit::Refused, format!("reader {} {what} {how_far}", panel.address(0)))
+        panel
+            .failure_of(0, Exit::Refused, &format!("{what} {how_far}"))
             .hint("check that the file is for this model, and --file-type")
     };
     match (why, verdict) {

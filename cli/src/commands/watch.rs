@@ -5,9 +5,9 @@ use doorbus::link::{Notice, OwnedMessage};
 
 use crate::failure::Result;
 use crate::output::{Style, Tone};
-use crate::panel::{BusArgs, Exceptions, News, Panel};
-use crate::system::{self, Lifetime};
-use crate::{describe, values};
+use crate::panel::{BusArgs, News, Panel, SecurityArgs};
+use crate::system::{self, DurationArgs};
+use crate::values;
 
 /// Be the panel, and print each card, key press, tamper, input and link change
 ///
@@ -26,9 +26,9 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     key_file: Vec<PathBuf>,
     #[command(flatten)]
-    exceptions: Exceptions,
+    security: SecurityArgs,
     #[command(flatten)]
-    lifetime: Lifetime,
+    duration: DurationArgs,
     #[command(flatten)]
     bus: BusArgs,
 }
@@ -36,9 +36,9 @@ pub struct Args {
 impl Args {
     pub fn run(self, style: Style) -> Result {
         let readers = values::pair_with_files(&self.address, &self.key_file)?.into_iter();
-        let readers = readers.map(|(address, file)| Ok((address, self.exceptions.admit(file)?)));
+        let readers = readers.map(|(address, file)| Ok((address, self.security.admit(file)?)));
         let readers = readers.collect::<Result<Vec<_>>>()?;
-        let running = self.lifetime.begin()?;
+        let running = self.duration.begin()?;
         let mut panel = Panel::open(&self.bus, style)?;
         for (address, (key, security)) in readers {
             panel.add(address, key, security)?;
@@ -69,39 +69,41 @@ fn print_notice(panel: &Panel, index: usize, notice: Notice, style: Style) -> Re
     match notice {
         Notice::Online(true) => {
             let tone = if reader.is_secure() { Tone::Good } else { Tone::Warning };
-            style.event("online", tone, |fields| {
-                fields.number("address", address).flag("secure", reader.is_secure());
-                describe::identity(fields, &reader.identity());
-            })
+            let mut line = style.event("online", tone);
+            line.number("address", address).flag("secure", reader.is_secure());
+            line.identity(&reader.identity()).print()
         }
         Notice::Online(false) => {
-            style.event("offline", Tone::Bad, |fields| _ = fields.number("address", address))
+            style.event("offline", Tone::Bad).number("address", address).print()
         }
-        Notice::Trouble(why) => style.event("trouble", Tone::Warning, |fields| {
-            fields.number("address", address).text("reason", panel.explain(index, why).message);
-        }),
+        Notice::Trouble(why) => {
+            let reason = panel.explain(index, why).message;
+            style
+                .event("trouble", Tone::Warning)
+                .number("address", address)
+                .text("reason", reason)
+                .print()
+        }
         _ => Ok(()),
     }
 }
 
 fn print_counters(reader: &Link<OwnedMessage>, style: Style) -> Result {
     let counters = reader.counters();
-    let counts = [
-        ("sent", counters.frames_sent),
-        ("received", counters.frames_received),
-        ("retries", counters.repeats),
-        ("timeouts", counters.timeouts),
-        ("late", counters.late_replies),
-        ("bad_checks", counters.check_errors),
-        ("bad_macs", counters.bad_macs),
-        ("naks", counters.naks),
-        ("busy", counters.busy_replies),
-        ("stray_bytes", counters.junk_bytes),
-        ("echoes", counters.wrong_way_frames),
-        ("sessions", counters.sessions_opened),
-    ];
-    style.result("counters", Tone::Plain, |fields| {
-        fields.number("address", reader.line_settings().address);
-        counts.into_iter().for_each(|(name, count)| _ = fields.number(name, count));
-    })
+    style
+        .result("counters", Tone::Plain)
+        .number("address", reader.line_settings().address)
+        .number("sent", counters.frames_sent)
+        .number("received", counters.frames_received)
+        .number("retries", counters.repeats)
+        .number("timeouts", counters.timeouts)
+        .number("late", counters.late_replies)
+        .number("bad_checks", counters.check_errors)
+        .number("bad_macs", counters.bad_macs)
+        .number("naks", counters.naks)
+        .number("busy", counters.busy_replies)
+        .number("stray_bytes", counters.junk_bytes)
+        .number("echoes", counters.wrong_way_frames)
+        .number("sessions", counters.sessions_opened)
+        .print()
 }

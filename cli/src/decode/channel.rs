@@ -11,13 +11,8 @@ use super::flags::{Flag, Flags};
 /// A key change can fail, so the keys before it are kept too.
 const LEARNED_LIMIT: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum KeySource {
-    Default,
-    Given,
-    /// Seen in a KEYSET.
-    Learned,
-}
+/// Where a session's key is from: "default", "given", or "learned" from a KEYSET.
+type KeySource = &'static str;
 
 /// What became of one frame.
 #[derive(Clone, Debug, Default)]
@@ -78,11 +73,7 @@ impl Channel {
     }
 
     fn verify(&mut self, frame: &Frame<'_>, opened: &mut Opened) -> Result<KeySource, Flag> {
-        let open = match &mut self.state {
-            State::Open(open) => open,
-            State::UnknownKey => return Err(Flag::UnknownKey),
-            State::Closed | State::Challenged { .. } => return Err(Flag::NoHandshake),
-        };
+        let open = self.session()?;
         let outcome = open.session.open(frame, &mut opened.data);
         let failed_before = open.last_mac_failed;
         open.last_mac_failed = outcome == Err(OpenError::BadMac);
@@ -131,9 +122,9 @@ impl Channel {
     ) -> Result<KeySource, Flag> {
         let State::Challenged { rnd_a } = self.state else { return Err(Flag::NoHandshake) };
         let default = Key::DEFAULT;
-        let found = std::iter::once((&default, KeySource::Default))
-            .chain(given.iter().map(|key| (key, KeySource::Given)))
-            .chain(self.learned.iter().map(|key| (key, KeySource::Learned)))
+        let found = std::iter::once((&default, "default"))
+            .chain(given.iter().map(|key| (key, "given")))
+            .chain(self.learned.iter().map(|key| (key, "learned")))
             .map(|(key, source)| (Handshake::new(key, rnd_a, rnd_b), source))
             .find(|(handshake, _)| handshake.is_client_cryptogram(cryptogram));
         self.state = State::UnknownKey;
@@ -144,10 +135,14 @@ impl Channel {
         Ok(key)
     }
 
-    fn check(&self, holds: impl FnOnce(&Handshake) -> bool) -> Result<Option<KeySource>, Flag> {
-        match &self.state {
-            State::Open(open) if holds(&open.handshake) => Ok(Some(open.key)),
-            State::Open(_) => Err(Flag::BadCryptogram),
+    fn check(&mut self, holds: impl FnOnce(&Handshake) -> bool) -> Result<Option<KeySource>, Flag> {
+        let open = self.session()?;
+        if holds(&open.handshake) { Ok(Some(open.key)) } else { Err(Flag::BadCryptogram) }
+    }
+
+    fn session(&mut self) -> Result<&mut Open, Flag> {
+        match &mut self.state {
+            State::Open(open) => Ok(open),
             State::UnknownKey => Err(Flag::UnknownKey),
             State::Closed | State::Challenged { .. } => Err(Flag::NoHandshake),
         }
@@ -160,16 +155,6 @@ impl Channel {
         {
             self.learned.truncate(LEARNED_LIMIT - 1);
             self.learned.push_front(key);
-        }
-    }
-}
-
-impl KeySource {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Default => "default",
-            Self::Given => "given",
-            Self::Learned => "learned",
         }
     }
 }

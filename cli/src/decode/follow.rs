@@ -14,7 +14,7 @@ use super::split::Span;
 const REPLY_DEADLINE: Duration = Duration::from_millis(200);
 
 /// What the frames before it say about a frame.
-pub struct Insight<'a> {
+pub struct Analysis<'a> {
     pub opened: &'a Opened,
     pub flags: Flags,
     /// For a reply, the time since its command.
@@ -55,7 +55,7 @@ impl Follower {
         Self { keys, baud, links, addressed: None, moved: None }
     }
 
-    pub fn follow(&mut self, frame: &Frame<'_>, span: Span) -> Insight<'_> {
+    pub fn follow(&mut self, frame: &Frame<'_>, span: Span) -> Analysis<'_> {
         if frame.header.is_reply { self.reply(frame, span) } else { self.command(frame, span) }
     }
 
@@ -64,7 +64,7 @@ impl Follower {
         self.addressed = None;
     }
 
-    fn command(&mut self, frame: &Frame<'_>, span: Span) -> Insight<'_> {
+    fn command(&mut self, frame: &Frame<'_>, span: Span) -> Analysis<'_> {
         let Header { address, sqn, .. } = frame.header;
         if let Some((from, to)) = self.moved.take_if(|(_, to)| *to == address) {
             self.links.swap(from.into(), to.into());
@@ -80,10 +80,10 @@ impl Follower {
         (link.command_sqn, link.command_ended) = (Some(sqn), span.end_time);
         let mut flags = link.command.opened.flags;
         flags.set(Flag::Retry, is_retry);
-        Insight { opened: &link.command.opened, flags, delay: None }
+        Analysis { opened: &link.command.opened, flags, delay: None }
     }
 
-    fn reply(&mut self, frame: &Frame<'_>, span: Span) -> Insight<'_> {
+    fn reply(&mut self, frame: &Frame<'_>, span: Span) -> Analysis<'_> {
         let Header { address, sqn, .. } = frame.header;
         let link = &mut self.links[usize::from(address)];
         let is_repeat = link.reply.bytes == frame.bytes;
@@ -115,7 +115,7 @@ impl Follower {
         let mut flags = opened.flags;
         flags.set(Flag::Repeat, is_repeat && numbered);
         flags.set(Flag::Late, link.command_sqn.is_some() && (overtaken || slow));
-        Insight { opened, flags, delay }
+        Analysis { opened, flags, delay }
     }
 }
 

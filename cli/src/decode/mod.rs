@@ -11,7 +11,7 @@ use std::fmt;
 use std::io::Write;
 
 use doorbus::secure::Key;
-use doorbus::wire::frame::{FrameError, HEADER_LEN, SecurityBlock};
+use doorbus::wire::frame::{FrameError, HEADER_LEN, SECURITY_BIT, SecurityBlock};
 use doorbus::wire::{Frame, Header};
 
 use self::flags::{Flag, Tally};
@@ -20,7 +20,7 @@ use self::render::Entry;
 use self::split::{Piece, Span, Splitter};
 use crate::capture::{Origin, Place, Sink};
 use crate::failure::{Failure, Result};
-use crate::output::{Style, printable};
+use crate::output::{Fields, Style, printable};
 
 /// Writes frames to `out`, and to `notes` what is not a frame.
 pub struct Decoder<O, N> {
@@ -43,11 +43,10 @@ pub struct Summary {
 
 struct Printer {
     follower: Follower,
-    style: Style,
     hide_idle: bool,
     summary: Summary,
-    lines: Vec<u8>,
-    notes: Vec<u8>,
+    lines: Fields,
+    notes: Fields,
 }
 
 pub struct Options {
@@ -62,11 +61,10 @@ impl<O: Write, N: Write> Decoder<O, N> {
     pub fn new(options: Options, out: O, notes: N) -> Self {
         let printer = Printer {
             follower: Follower::new(options.keys, options.baud),
-            style: options.style,
             hide_idle: options.hide_idle,
             summary: Summary::default(),
-            lines: Vec::new(),
-            notes: Vec::new(),
+            lines: Fields::new(options.style),
+            notes: Fields::new(Style::Text),
         };
         Self { splitter: Splitter::default(), printer, out, notes }
     }
@@ -97,16 +95,16 @@ impl<O: Write, N: Write> Sink for Decoder<O, N> {
     }
 
     fn title(&mut self, place: Place) {
-        self.printer.note(place, format_args!("skipped as a title"));
+        self.printer.note(place, "skipped as a title").put("\n");
     }
 
     fn unreadable(&mut self, place: Place, reason: fmt::Arguments<'_>) {
         self.printer.summary.unreadable += 1;
-        self.printer.note(place, format_args!("{}", printable(&reason.to_string())));
+        self.printer.note(place, &printable(&reason.to_string())).put("\n");
     }
 
     fn flush(&mut self) -> Result {
-        let Printer { lines, notes, .. } = &mut self.printer;
+        let (lines, notes) = (&mut self.printer.lines.out, &mut self.printer.notes.out);
         let written = self.out.write_all(lines).and_then(|()| self.out.flush());
         // Losing the notes is no reason to lose the frames.
         let _ = self.notes.write_all(notes);
@@ -127,9 +125,8 @@ impl Printer {
             }
             Piece::Stray { count, sample } => return self.stray(span.start.place, count, sample),
         };
-        let hidden = self.hide_idle && entry.is_idle();
-        if !hidden {
-            entry.render(&mut self.lines, self.style);
+        if !(self.hide_idle && entry.is_idle()) {
+            entry.render(&mut self.lines);
         }
         self.summary.frames = number;
         self.summary.lacks_a_key |= !entry.header.is_reply && entry.flags.has(Flag::UnknownKey);
@@ -139,21 +136,18 @@ impl Printer {
     fn stray(&mut self, place: Place, count: u64, sample: &[u8]) {
         self.follower.note_damage();
         self.summary.stray_bytes += count;
-        self.note(place, format_args!("not a whole frame:"));
-        self.notes.pop();
-        let fields = &mut crate::output::Fields::new(&mut self.notes, Style::Text);
         let name = if count > sample.len() as u64 { "first" } else { "bytes" };
-        fields.number("count", count).hex(name, sample);
-        self.notes.push(b'\n');
+        self.note(place, "not a whole frame:").number("count", count).hex(name, sample).put("\n");
     }
 
-    fn note(&mut self, place: Place, message: fmt::Arguments<'_>) {
-        let _ = writeln!(self.notes, "{place}: {message}");
+    /// Begins a line of the notes.
+    fn note(&mut self, place: Place, message: &str) -> &mut Fields {
+        self.notes.put(&format!("{place}: {message}"))
     }
 }
 
 fn intact<'a>(follower: &'a mut Follower, number: u64, span: Span, frame: Frame<'a>) -> Entry<'a> {
-    let insight = follower.follow(&frame, span);
+    let analysis = follower.follow(&frame, span);
     Entry {
         number,
         origin: span.start,
@@ -161,16 +155,15 @@ fn intact<'a>(follower: &'a mut Follower, number: u64, span: Span, frame: Frame<
         security: frame.security,
         code: frame.code,
         bytes: frame.bytes,
-        data: insight.opened.readable.then_some(&insight.opened.data),
-        key: insight.opened.key,
-        delay: insight.delay,
-        flags: insight.flags,
+        data: analysis.opened.readable.then_some(&analysis.opened.data),
+        key: analysis.opened.key,
+        delay: analysis.delay,
+        flags: analysis.flags,
     }
 }
 
 /// The header and code are a best guess: the damage may be in them.
 fn damaged(number: u64, span: Span, error: FrameError, bytes: &[u8]) -> Entry<'_> {
-    const SECURITY_BIT: u8 = 0x08;
     let byte = |at: usize| bytes.get(at).copied().unwrap_or(0);
     let header = Header::peek(&std::array::from_fn(byte), false);
     let secured = byte(HEADER_LEN - 1) & SECURITY_BIT != 0;

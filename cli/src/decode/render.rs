@@ -8,11 +8,10 @@ use doorbus::wire::message::Cursor;
 use doorbus::wire::records::{PartHeader, record_len};
 use doorbus::wire::{Command, Header, Malformed, Reply};
 
-use super::channel::KeySource;
 use super::flags::{Flag, Flags};
 use crate::capture::Origin;
 use crate::describe;
-use crate::output::{Fields, Style, Tone, append_time_of_day};
+use crate::output::{Fields, Style, Tone};
 
 pub struct Entry<'a> {
     pub number: u64,
@@ -24,15 +23,15 @@ pub struct Entry<'a> {
     pub bytes: &'a [u8],
     /// The clear DATA, if we have it.
     pub data: Option<&'a [u8]>,
-    pub key: Option<KeySource>,
+    pub key: Option<&'static str>,
     pub delay: Option<Duration>,
     pub flags: Flags,
 }
 
 impl Entry<'_> {
     /// Appends the line, and raises `Malformed` if DATA does not fit its code.
-    pub fn render(&mut self, out: &mut Vec<u8>, style: Style) {
-        if style == Style::Json { self.json(out) } else { self.text(out, style) }
+    pub fn render(&mut self, fields: &mut Fields) {
+        if fields.style == Style::Json { self.json(fields) } else { self.text(fields) }
     }
 
     /// A POLL or an ACK with nothing amiss.
@@ -41,11 +40,9 @@ impl Entry<'_> {
         self.code == idle_code && self.flags == Flags::default() && self.data == Some(&[])
     }
 
-    fn json(&mut self, out: &mut Vec<u8>) {
-        out.push(b'{');
-        let fields = &mut Fields::new(out, Style::Json);
+    fn json(&mut self, fields: &mut Fields) {
         let (unit, place) = self.origin.place.parts();
-        fields.number("frame", self.number).number(unit, place);
+        fields.put("{").number("frame", self.number).number(unit, place);
         if let Some(time) = self.origin.time {
             fields.seconds("time", time);
         }
@@ -55,7 +52,7 @@ impl Entry<'_> {
         fields.number("code", self.code).word("name", self.name());
         fields.word("check", if self.header.crc { "crc" } else { "checksum" });
         if let Some(key) = self.key {
-            fields.word("key", key.name());
+            fields.word("key", key);
         }
         if let Some(delay) = self.delay {
             fields.number("delay_ms", delay.as_millis());
@@ -67,24 +64,18 @@ impl Entry<'_> {
             fields.hex("data", data);
         }
         fields.object("fields", |fields| self.contents(fields));
-        fields.words("flags", self.flags.names());
-        out.extend_from_slice(b"}\n");
+        fields.words("flags", self.flags.names()).put("}\n");
     }
 
-    fn text(&mut self, out: &mut Vec<u8>, style: Style) {
-        append_padded(out, self.number, 4);
+    fn text(&mut self, fields: &mut Fields) {
+        fields.padded(self.number, 4, b' ').put(" ");
         if let Some(time) = self.origin.time {
-            append_time_of_day(out, time);
+            fields.time_of_day(time);
         }
-        out.extend_from_slice(if self.header.is_reply { b"PD>CP " } else { b"CP>PD " });
-        append_padded(out, self.header.address.into(), 3);
-        out.extend_from_slice(&[b's', b'q', b'n', b'=', b'0' + self.header.sqn, b' ']);
+        fields.put(if self.header.is_reply { "PD>CP " } else { "CP>PD " });
+        fields.padded(self.header.address.into(), 3, b' ').number("sqn", self.header.sqn).put(" ");
         let security = self.security_word();
-        out.extend_from_slice(security.as_bytes());
-        out.extend_from_slice(&b"          "[security.len()..]);
-        style.paint(out, Tone::Plain, self.name());
-
-        let fields = &mut Fields::new(out, style);
+        fields.put(security).put(&"          "[security.len()..]).paint(Tone::Plain, self.name());
         if self.name() == "UNKNOWN" {
             fields.hex("code", &[self.code]);
         }
@@ -93,7 +84,7 @@ impl Entry<'_> {
             fields.hex("bytes", self.bytes);
         }
         if let Some(key) = self.key.filter(|_| security == "handshake") {
-            fields.word("key", key.name());
+            fields.word("key", key);
         }
         if !self.header.crc {
             fields.word("check", "checksum");
@@ -102,10 +93,9 @@ impl Entry<'_> {
             fields.number("delay_ms", delay.as_millis());
         }
         for flag in self.flags.names() {
-            out.extend_from_slice(b" !");
-            style.paint(out, Tone::Bad, flag);
+            fields.put(" !").paint(Tone::Bad, flag);
         }
-        out.push(b'\n');
+        fields.put("\n");
     }
 
     fn name(&self) -> &'static str {
@@ -126,11 +116,11 @@ impl Entry<'_> {
         !self.header.is_reply && self.code == command::KEYSET && !encrypted
     }
 
-    fn contents(&mut self, fields: &mut Fields<'_>) {
+    fn contents<'f>(&mut self, fields: &'f mut Fields) -> &'f mut Fields {
         if let Some(block) = self.security.filter(|block| !block.data.is_empty()) {
             fields.hex("block", &[block.kind]).hex("block_data", block.data);
         }
-        let Some(data) = self.data else { return };
+        let Some(data) = self.data else { return fields };
         let described = if self.header.more {
             fields.flag("more", true).hex("data", if self.shows_a_key(false) { &[] } else { data });
             Ok(())
@@ -141,24 +131,11 @@ impl Entry<'_> {
             fields.hex("data", data);
         }
         self.flags.set(Flag::Malformed, described.is_err());
+        fields
     }
 }
 
-/// A right-aligned number and a space.
-fn append_padded(out: &mut Vec<u8>, number: u64, width: usize) {
-    let mut digits = itoa::Buffer::new();
-    let digits = digits.format(number);
-    out.resize(out.len() + width.saturating_sub(digits.len()), b' ');
-    out.extend_from_slice(digits.as_bytes());
-    out.push(b' ');
-}
-
-fn message(
-    fields: &mut Fields<'_>,
-    is_reply: bool,
-    code: u8,
-    data: &[u8],
-) -> Result<(), Malformed> {
+fn message(fields: &mut Fields, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
     match (is_reply, code) {
         (false, command::GENAUTH | command::CRAUTH)
         | (true, reply::PIVDATAR | reply::GENAUTHR | reply::CRAUTHR | reply::EXT_PDID) => {
@@ -167,7 +144,7 @@ fn message(
         (false, _) if record_len(code).is_some() => {
             Command::each(code, data).try_for_each(|record| record.map(drop))?;
             fields.objects("records", Command::each(code, data).flatten(), |fields, record| {
-                describe::command(fields, &record);
+                fields.command(&record)
             });
         }
         _ => whole(fields, is_reply, code, data)?,
@@ -175,17 +152,17 @@ fn message(
     Ok(())
 }
 
-fn whole(fields: &mut Fields<'_>, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
+fn whole(fields: &mut Fields, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
     if is_reply {
-        describe::reply(fields, &Reply::parse(code, data)?);
+        fields.reply(&Reply::parse(code, data)?);
     } else {
-        describe::command(fields, &Command::parse(code, data)?);
+        fields.command(&Command::parse(code, data)?);
     }
     Ok(())
 }
 
 /// One fragment of a multi-part message. The first has the message's own fields.
-fn part(fields: &mut Fields<'_>, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
+fn part(fields: &mut Fields, is_reply: bool, code: u8, data: &[u8]) -> Result<(), Malformed> {
     let mut cursor = Cursor(data);
     let header = PartHeader::parse(&mut cursor)?;
     fields.number("total", header.total).number("offset", header.offset);

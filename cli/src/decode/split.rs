@@ -6,10 +6,9 @@
 use std::collections::VecDeque;
 
 use doorbus::wire::Frame;
-use doorbus::wire::frame::{FrameError, MARK};
+use doorbus::wire::frame::{FrameError, MARK, SOM, claimed_len};
 
 use super::records::Records;
-use crate::capture::frames::{Candidate, candidate, starts_with_a_frame};
 use crate::capture::{Origin, Place};
 
 /// How many stray bytes are kept to be shown.
@@ -120,11 +119,10 @@ impl Splitter {
     fn search_inside(&mut self, rest: &[u8], length: usize, at_end: bool) -> Option<Option<usize>> {
         for at in self.searched.max(1)..length {
             self.searched = at;
-            if !at_end && matches!(candidate(&rest[at..]), Candidate::Incomplete) {
-                return None;
-            }
-            if starts_with_a_frame(&rest[at..]) {
-                return Some(Some(at));
+            match candidate(&rest[at..]) {
+                Candidate::Incomplete if !at_end => return None,
+                Candidate::Whole(frame) if Frame::parse(frame).is_ok() => return Some(Some(at)),
+                _ => {}
             }
         }
         Some(None)
@@ -179,5 +177,22 @@ impl Stray {
         each(Span { start, end_time: start.time }, Piece::Stray { count: self.count, sample });
         self.sample.clear();
         (self.count, self.marks) = (0, 0);
+    }
+}
+
+enum Candidate<'a> {
+    None,
+    Incomplete,
+    Whole(&'a [u8]),
+}
+
+fn candidate(bytes: &[u8]) -> Candidate<'_> {
+    match bytes.first_chunk() {
+        _ if bytes[0] != SOM => Candidate::None,
+        None => Candidate::Incomplete,
+        Some(header) => match claimed_len(header) {
+            None => Candidate::None,
+            Some(length) => bytes.get(..length).map_or(Candidate::Incomplete, Candidate::Whole),
+        },
     }
 }

@@ -3,17 +3,18 @@
 use doorbus::wire::codes::capability as function;
 use doorbus::wire::identity::Capability;
 
-use super::optional_hex;
 use crate::output::Fields;
 
-/// The records of a PDCAP, as numbers and in words.
-pub fn capability_records(fields: &mut Fields<'_>, data: &[u8]) {
-    let (records, rest) = data.as_chunks();
-    fields.objects("capabilities", records, |fields, &[function, level, count]| {
-        fields.number("function", function).number("level", level).number("count", count);
-        fields.text("meaning", capability_words(function, Capability { level, count }));
-    });
-    optional_hex(fields, "rest", rest);
+impl Fields {
+    /// The records of a PDCAP, as numbers and in words.
+    pub fn capabilities(&mut self, data: &[u8]) -> &mut Self {
+        let (records, rest) = data.as_chunks();
+        self.objects("capabilities", records, |fields, &[function, level, count]| {
+            fields.number("function", function).number("level", level).number("count", count);
+            fields.text("meaning", capability_words(function, Capability { level, count }))
+        });
+        self.optional_hex("rest", rest)
+    }
 }
 
 pub fn capability_words(code: u8, capability: Capability) -> String {

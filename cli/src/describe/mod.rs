@@ -7,11 +7,9 @@ mod smartcard;
 
 use doorbus::wire::codes;
 
-pub use capabilities::{capability_records, capability_words};
-pub use command::{COLOURS, command};
-pub use reply::{identity, key_code, nak_reason, reply};
-
-use crate::output::Fields;
+pub use capabilities::capability_words;
+pub use command::COLOURS;
+pub use reply::{key_code, nak_reason};
 
 /// The standard's name for a code, without its `osdp_` prefix.
 pub fn name(is_reply: bool, code: u8) -> &'static str {
@@ -21,13 +19,6 @@ pub fn name(is_reply: bool, code: u8) -> &'static str {
 
 /// Lets two ends compare a file.
 pub static FILE_CHECK: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
-
-/// Bytes that are left out when there are none.
-fn optional_hex(fields: &mut Fields<'_>, name: &str, bytes: &[u8]) {
-    if !bytes.is_empty() {
-        fields.hex(name, bytes);
-    }
-}
 
 /// The protocol counts tenths of a second.
 fn millis(tenths: impl Into<u32>) -> u32 {

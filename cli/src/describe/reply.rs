@@ -1,10 +1,11 @@
 //! The fields of replies.
 
 use doorbus::wiegand::{self, Card, Format};
+use doorbus::wire::message::Cursor;
 use doorbus::wire::records::{FileStatus, StatusKind};
 use doorbus::wire::{Identity, Reply};
 
-use super::{BODY_PARTS, capability_records, optional_hex, smartcard};
+use super::BODY_PARTS;
 use crate::output::Fields;
 
 const NAK_REASONS: [&str; 10] = [
@@ -24,64 +25,8 @@ const BIO_STATUSES: [&str; 2] = ["success", "timeout"];
 /// The two keys that do not travel as their own character.
 const KEY_CODES: [(u8, u8); 2] = [(b'*', 0x7F), (b'#', 0x0D)];
 
-pub fn reply(fields: &mut Fields<'_>, reply: &Reply<'_>) {
-    match *reply {
-        Reply::Ack | Reply::Busy => {}
-        Reply::Nak { reason, detail } => {
-            fields.number("nak", reason).word("reason", nak_reason(reason));
-            optional_hex(fields, "detail", detail);
-        }
-        Reply::Identity(report) => identity(fields, &report),
-        Reply::Capabilities(records) => capability_records(fields, records),
-        Reply::Status { kind, states } => status(fields, kind, states),
-        Reply::RawCard { reader, format, bits, data } => {
-            fields.number("reader", reader).number("format", format);
-            fields.number("bits", bits).hex("data", data);
-            wiegand_card(fields, data, bits.into());
-        }
-        Reply::TextCard { reader, direction, text } => {
-            fields.number("reader", reader).number("direction", direction).text("text", text);
-        }
-        Reply::Keys { reader, keys } => {
-            let keys: Vec<u8> = keys.iter().map(|code| key_label(*code)).collect();
-            fields.number("reader", reader).text("keys", keys);
-        }
-        Reply::Line(line) => {
-            fields.number("new_address", line.address).number("new_baud", line.baud);
-        }
-        Reply::BioTemplate { reader, status, body_part, quality, template } => {
-            fields.number("reader", reader).choice("status", status, &BIO_STATUSES);
-            fields.choice("body_part", body_part, &BODY_PARTS).number("quality", quality);
-            fields.hex("template", template);
-        }
-        Reply::BioScore { reader, status, score } => {
-            fields.number("reader", reader).choice("status", status, &BIO_STATUSES);
-            fields.number("score", score);
-        }
-        Reply::ExtendedIdentity(entries) => extended_identity(fields, entries),
-        Reply::ClientCryptogram { client_uid, rnd_b, cryptogram } => {
-            fields.hex("cuid", &client_uid).hex("rnd_b", &rnd_b).hex("cryptogram", &cryptogram);
-        }
-        Reply::InitialMac(mac) => _ = fields.hex("initial_mac", &mac),
-        Reply::File(report) => file_status(fields, report),
-        Reply::Manufacturer { vendor, data } => _ = fields.hex("vendor", &vendor).hex("data", data),
-        Reply::Card(reply) => smartcard::reply(fields, reply),
-        Reply::Piv { data, .. }
-        | Reply::ManufacturerStatus(data)
-        | Reply::ManufacturerError(data)
-        | Reply::Unknown { data, .. } => optional_hex(fields, "data", data),
-    }
-}
-
 pub fn nak_reason(code: u8) -> &'static str {
     NAK_REASONS.get(usize::from(code)).unwrap_or(&"vendor_specific")
-}
-
-pub fn identity(fields: &mut Fields<'_>, identity: &Identity) {
-    let [major, minor, build] = identity.firmware;
-    fields.hex("vendor", &identity.vendor).number("model", identity.model);
-    fields.number("version", identity.version).number("serial", identity.serial);
-    fields.word("firmware", &format!("{major}.{minor}.{build}"));
 }
 
 /// The byte that a reader sends for the key with this label.
@@ -93,57 +38,117 @@ fn key_label(code: u8) -> u8 {
     KEY_CODES.iter().find(|key| key.1 == code).map_or(code, |key| key.0)
 }
 
-fn status(fields: &mut Fields<'_>, kind: StatusKind, states: &[u8]) {
-    let is_set = |at: usize| states.get(at).is_some_and(|state| *state != 0);
-    match kind {
-        StatusKind::Local => fields.flag("tamper", is_set(0)).flag("power_failure", is_set(1)),
-        StatusKind::Inputs => fields.choices("inputs", states, &INPUT_STATES),
-        StatusKind::Outputs => fields.choices("outputs", states, &INPUT_STATES[..2]),
-        StatusKind::Readers => fields.choices("readers", states, &["normal", "absent", "tamper"]),
-    };
-}
-
-/// Readers differ in the format byte they send with Wiegand cards, so the length decides.
-fn wiegand_card(fields: &mut Fields<'_>, data: &[u8], bits: usize) {
-    match Card::decode(data, bits) {
-        Ok(card) => {
-            fields.word("wiegand", card.format.name());
-            fields.number("facility", card.facility).number("number", card.number);
-            if let Ok(other_reading) = Format::H10302.decode(data, bits) {
-                fields.number("number_as_h10302", other_reading.number);
+impl Fields {
+    pub fn reply(&mut self, reply: &Reply<'_>) -> &mut Self {
+        match *reply {
+            Reply::Ack | Reply::Busy => self,
+            Reply::Nak { reason, detail } => self
+                .number("nak", reason)
+                .word("reason", nak_reason(reason))
+                .optional_hex("detail", detail),
+            Reply::Identity(identity) => self.identity(&identity),
+            Reply::Capabilities(records) => self.capabilities(records),
+            Reply::Status { kind, states } => self.status(kind, states),
+            Reply::RawCard { reader, format, bits, data } => {
+                self.number("reader", reader).number("format", format).number("bits", bits);
+                self.hex("data", data).wiegand_card(data, bits.into())
             }
+            Reply::TextCard { reader, direction, text } => {
+                self.number("reader", reader).number("direction", direction).text("text", text)
+            }
+            Reply::Keys { reader, keys } => {
+                let keys: Vec<u8> = keys.iter().map(|code| key_label(*code)).collect();
+                self.number("reader", reader).text("keys", keys)
+            }
+            Reply::Line(line) => {
+                self.number("new_address", line.address).number("new_baud", line.baud)
+            }
+            Reply::BioTemplate { reader, status, body_part, quality, template } => {
+                self.number("reader", reader).choice("status", status, &BIO_STATUSES);
+                self.choice("body_part", body_part, &BODY_PARTS).number("quality", quality);
+                self.hex("template", template)
+            }
+            Reply::BioScore { reader, status, score } => self
+                .number("reader", reader)
+                .choice("status", status, &BIO_STATUSES)
+                .number("score", score),
+            Reply::ExtendedIdentity(entries) => self.extended_identity(entries),
+            Reply::ClientCryptogram { client_uid, rnd_b, cryptogram } => {
+                self.hex("cuid", &client_uid).hex("rnd_b", &rnd_b).hex("cryptogram", &cryptogram)
+            }
+            Reply::InitialMac(mac) => self.hex("initial_mac", &mac),
+            Reply::File(report) => self.file_status(report),
+            Reply::Manufacturer { vendor, data } => self.hex("vendor", &vendor).hex("data", data),
+            Reply::Card(reply) => self.card_reply(reply),
+            Reply::Piv { data, .. }
+            | Reply::ManufacturerStatus(data)
+            | Reply::ManufacturerError(data)
+            | Reply::Unknown { data, .. } => self.optional_hex("data", data),
         }
-        Err(wiegand::Error::Parity) => _ = fields.word("parity", "bad"),
-        Err(_) => {}
     }
-}
 
-fn extended_identity(fields: &mut Fields<'_>, mut rest: &[u8]) {
-    const TAGS: [&str; 7] =
-        ["maker", "product", "serial", "firmware", "hardware", "url", "configuration"];
-    let entries = std::iter::from_fn(|| {
-        let (&[tag, low, high], after) = rest.split_first_chunk()?;
-        let (text, after) = after.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-        rest = after;
-        Some((tag, text))
-    });
-    fields.objects("entries", entries, |fields, (tag, text)| {
-        fields.choice("tag", tag, &TAGS).text("text", text);
-    });
-    optional_hex(fields, "rest", rest);
-}
+    pub fn identity(&mut self, identity: &Identity) -> &mut Self {
+        let [major, minor, build] = identity.firmware;
+        self.hex("vendor", &identity.vendor).number("model", identity.model);
+        self.number("version", identity.version).number("serial", identity.serial);
+        self.word("firmware", &format!("{major}.{minor}.{build}"))
+    }
 
-fn file_status(fields: &mut Fields<'_>, report: FileStatus) {
-    let meaning = match report.status {
-        FileStatus::GO_ON => "go_on",
-        FileStatus::PROCESSED => "processed",
-        FileStatus::REBOOTING => "rebooting",
-        FileStatus::FINISHING => "finishing",
-        FileStatus::ABORT => "abort",
-        FileStatus::UNRECOGNIZED => "unrecognized",
-        FileStatus::MALFORMED => "malformed",
-        _ => "unknown",
-    };
-    fields.number("status", report.status).word("meaning", meaning).number("action", report.action);
-    fields.number("delay_ms", report.delay_ms).number("max_frame", report.max_frame);
+    fn status(&mut self, kind: StatusKind, states: &[u8]) -> &mut Self {
+        let is_set = |at: usize| states.get(at).is_some_and(|state| *state != 0);
+        match kind {
+            StatusKind::Local => self.flag("tamper", is_set(0)).flag("power_failure", is_set(1)),
+            StatusKind::Inputs => self.choices("inputs", states, &INPUT_STATES),
+            StatusKind::Outputs => self.choices("outputs", states, &INPUT_STATES[..2]),
+            StatusKind::Readers => self.choices("readers", states, &["normal", "absent", "tamper"]),
+        }
+    }
+
+    /// Readers differ in the format byte they send with Wiegand cards, so the length decides.
+    fn wiegand_card(&mut self, data: &[u8], bits: usize) -> &mut Self {
+        match Card::decode(data, bits) {
+            Ok(card) => {
+                self.word("wiegand", card.format.name());
+                self.number("facility", card.facility).number("number", card.number);
+                match Format::H10302.decode(data, bits) {
+                    Ok(other_reading) => self.number("number_as_h10302", other_reading.number),
+                    Err(_) => self,
+                }
+            }
+            Err(wiegand::Error::Parity) => self.word("parity", "bad"),
+            Err(_) => self,
+        }
+    }
+
+    fn extended_identity(&mut self, mut rest: &[u8]) -> &mut Self {
+        const TAGS: [&str; 7] =
+            ["maker", "product", "serial", "firmware", "hardware", "url", "configuration"];
+        let entries = std::iter::from_fn(|| {
+            let mut entry = Cursor(rest);
+            let (tag, text) = (entry.u8().ok()?, entry.counted().ok()?);
+            rest = entry.0;
+            Some((tag, text))
+        });
+        self.objects("entries", entries, |fields, (tag, text)| {
+            fields.choice("tag", tag, &TAGS).text("text", text)
+        });
+        self.optional_hex("rest", rest)
+    }
+
+    fn file_status(&mut self, report: FileStatus) -> &mut Self {
+        let meaning = match report.status {
+            FileStatus::GO_ON => "go_on",
+            FileStatus::PROCESSED => "processed",
+            FileStatus::REBOOTING => "rebooting",
+            FileStatus::FINISHING => "finishing",
+            FileStatus::ABORT => "abort",
+            FileStatus::UNRECOGNIZED => "unrecognized",
+            FileStatus::MALFORMED => "malformed",
+            _ => "unknown",
+        };
+        self.number("status", report.status)
+            .word("meaning", meaning)
+            .number("action", report.action);
+        self.number("delay_ms", report.delay_ms).number("max_frame", report.max_frame)
+    }
 }

@@ -1,37 +1,74 @@
-//! Named values, written as `name=value` or as JSON members.
+//! Lines of output: named values, written as `name=value` or as JSON members.
 //!
 //! Straight into a byte buffer: `decode` writes millions of lines a second.
 
 use std::time::Duration;
 
 use super::escape::quoted;
-use super::{Style, digit};
+use super::{Style, Tone};
+use crate::failure::Result;
 
-pub struct Fields<'a> {
-    out: &'a mut Vec<u8>,
-    json: bool,
+pub struct Fields {
+    pub out: Vec<u8>,
+    pub style: Style,
 }
 
 /// Inside a list, values have this name.
 const UNNAMED: &str = "";
 
-impl<'a> Fields<'a> {
-    pub fn new(out: &'a mut Vec<u8>, style: Style) -> Self {
-        Self { out, json: style == Style::Json }
+impl Fields {
+    pub fn new(style: Style) -> Self {
+        Self { out: Vec::new(), style }
     }
 
+    /// Ends the line that [`Style::event`] or [`Style::result`] began, and prints it.
+    pub fn print(&mut self) -> Result {
+        super::print(&self.put(if self.style == Style::Json { "}\n" } else { "\n" }).out)
+    }
+
+    /// Text of ours, as it is.
     #[inline(always)]
-    fn put(&mut self, text: &str) -> &mut Self {
+    pub fn put(&mut self, text: &str) -> &mut Self {
         self.out.extend_from_slice(text.as_bytes());
         self
+    }
+
+    /// A word of ours, and not a device's.
+    pub fn paint(&mut self, tone: Tone, word: &str) -> &mut Self {
+        let colour = match tone {
+            _ if self.style != Style::Colour => return self.put(word),
+            Tone::Plain => "\x1B[1m",
+            Tone::Good => "\x1B[1;32m",
+            Tone::Warning => "\x1B[1;33m",
+            Tone::Bad => "\x1B[1;31m",
+        };
+        self.put(colour).put(word).put("\x1B[0m")
+    }
+
+    /// A number, with `fill` before it up to `width`.
+    #[inline]
+    pub fn padded(&mut self, number: u64, width: usize, fill: u8) -> &mut Self {
+        let mut digits = itoa::Buffer::new();
+        let digits = digits.format(number);
+        self.out.resize(self.out.len() + width.saturating_sub(digits.len()), fill);
+        self.put(digits)
+    }
+
+    /// `HH:MM:SS.mmm` and a space.
+    pub fn time_of_day(&mut self, time: Duration) -> &mut Self {
+        let second = time.as_secs() % 86_400;
+        for (value, after) in [(second / 3600, ":"), (second / 60 % 60, ":"), (second % 60, ".")] {
+            self.padded(value, 2, b'0').put(after);
+        }
+        self.padded(time.subsec_millis().into(), 3, b'0').put(" ")
     }
 
     #[inline(always)]
     fn name(&mut self, name: &str) -> &mut Self {
         if !matches!(self.out.last(), Some(b'{' | b'[')) {
-            self.out.push(if self.json { b',' } else { b' ' });
+            self.out.push(if self.style == Style::Json { b',' } else { b' ' });
         }
-        match (name, self.json) {
+        match (name, self.style == Style::Json) {
             (UNNAMED, _) => self,
             (_, true) => self.put("\"").put(name).put("\":"),
             (_, false) => self.put(name).put("="),
@@ -40,7 +77,7 @@ impl<'a> Fields<'a> {
 
     #[inline(always)]
     fn quote_for_json(&mut self) -> &mut Self {
-        if self.json { self.put("\"") } else { self }
+        if self.style == Style::Json { self.put("\"") } else { self }
     }
 
     #[inline(always)]
@@ -67,15 +104,18 @@ impl<'a> Fields<'a> {
     }
 
     pub fn choices(&mut self, name: &str, values: &[u8], words: &[&str]) -> &mut Self {
-        self.list(name, values, |fields, value| {
-            fields.choice(UNNAMED, *value, words);
-        })
+        self.list(name, values, |fields, value| fields.choice(UNNAMED, *value, words))
     }
 
     /// Text from anywhere.
     pub fn text(&mut self, name: &str, text: impl AsRef<[u8]>) -> &mut Self {
-        let text = quoted(text.as_ref(), self.json);
+        let text = quoted(text.as_ref(), self.style == Style::Json);
         self.name(name).put(&text)
+    }
+
+    /// Left out when there are no bytes.
+    pub fn optional_hex(&mut self, name: &str, bytes: &[u8]) -> &mut Self {
+        if bytes.is_empty() { self } else { self.hex(name, bytes) }
     }
 
     pub fn path(&mut self, name: &str, path: &std::path::Path) -> &mut Self {
@@ -96,43 +136,33 @@ impl<'a> Fields<'a> {
 
     /// To the microsecond.
     pub fn seconds(&mut self, name: &str, time: Duration) -> &mut Self {
-        let micros = u64::from(time.subsec_micros());
-        self.number(name, time.as_secs()).put(".");
-        self.out.extend([100_000, 10_000, 1_000, 100, 10, 1].map(|unit| digit(micros / unit)));
-        self
+        self.number(name, time.as_secs()).put(".").padded(time.subsec_micros().into(), 6, b'0')
     }
 
     #[inline]
-    pub fn object(&mut self, name: &str, fill: impl FnOnce(&mut Self)) -> &mut Self {
-        fill(self.name(name).put("{"));
-        self.put("}")
+    pub fn object(&mut self, name: &str, fill: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
+        fill(self.name(name).put("{")).put("}")
     }
 
     pub fn objects<T>(
         &mut self,
         name: &str,
         items: impl IntoIterator<Item = T>,
-        mut fill: impl FnMut(&mut Self, T),
+        mut fill: impl FnMut(&mut Self, T) -> &mut Self,
     ) -> &mut Self {
-        self.list(name, items, |fields, item| {
-            fields.object(UNNAMED, |fields| fill(fields, item));
-        })
+        self.list(name, items, |fields, item| fields.object(UNNAMED, |fields| fill(fields, item)))
     }
 
     pub fn words<'w>(&mut self, name: &str, words: impl IntoIterator<Item = &'w str>) -> &mut Self {
-        self.list(name, words, |fields, word| {
-            fields.word(UNNAMED, word);
-        })
+        self.list(name, words, |fields, word| fields.word(UNNAMED, word))
     }
 
     fn list<T>(
         &mut self,
         name: &str,
         items: impl IntoIterator<Item = T>,
-        mut each: impl FnMut(&mut Self, T),
+        each: impl FnMut(&mut Self, T) -> &mut Self,
     ) -> &mut Self {
-        self.name(name).put("[");
-        items.into_iter().for_each(|item| each(self, item));
-        self.put("]")
+        items.into_iter().fold(self.name(name).put("["), each).put("]")
     }
 }

@@ -5,7 +5,6 @@ mod fields;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
-use std::time::Duration;
 
 use doorbus::transport::capture::wall_clock;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -41,69 +40,30 @@ impl Style {
         if stream.is_terminal() && !declined { Self::Colour } else { Self::Text }
     }
 
-    /// Appends `word`, which is ours and not a device's.
-    pub fn paint(self, out: &mut Vec<u8>, tone: Tone, word: &str) {
-        if self != Self::Colour {
-            return out.extend_from_slice(word.as_bytes());
-        }
-        let colour = match tone {
-            Tone::Plain => "\x1B[1m",
-            Tone::Good => "\x1B[1;32m",
-            Tone::Warning => "\x1B[1;33m",
-            Tone::Bad => "\x1B[1;31m",
+    /// Begins a line for something that happened just now. As text it starts with the time.
+    pub fn event(self, name: &str, tone: Tone) -> Fields {
+        self.line(true, name, tone)
+    }
+
+    /// Begins a line for the outcome of a command.
+    pub fn result(self, name: &str, tone: Tone) -> Fields {
+        self.line(false, name, tone)
+    }
+
+    fn line(self, timed: bool, name: &str, tone: Tone) -> Fields {
+        let mut line = Fields::new(self);
+        match self {
+            Self::Json => line.put("{").word("event", name).seconds("time", wall_clock()),
+            _ if timed => line.time_of_day(wall_clock()).paint(tone, name),
+            _ => line.paint(tone, name),
         };
-        [colour, word, "\x1B[0m"].iter().for_each(|part| out.extend_from_slice(part.as_bytes()));
-    }
-
-    /// A line for something that happened just now. As text it starts with the time.
-    pub fn event(self, name: &str, tone: Tone, fill: impl FnOnce(&mut Fields<'_>)) -> Result {
-        self.line(true, name, tone, fill)
-    }
-
-    /// A line for the outcome of a command.
-    pub fn result(self, name: &str, tone: Tone, fill: impl FnOnce(&mut Fields<'_>)) -> Result {
-        self.line(false, name, tone, fill)
-    }
-
-    fn line(
-        self,
-        timed: bool,
-        name: &str,
-        tone: Tone,
-        fill: impl FnOnce(&mut Fields<'_>),
-    ) -> Result {
-        let mut line = Vec::new();
-        if self == Self::Json {
-            line.push(b'{');
-            Fields::new(&mut line, self).word("event", name).seconds("time", wall_clock());
-        } else {
-            if timed {
-                append_time_of_day(&mut line, wall_clock());
-            }
-            self.paint(&mut line, tone, name);
-        }
-        fill(&mut Fields::new(&mut line, self));
-        line.extend_from_slice(if self == Self::Json { b"}\n" } else { b"\n" });
-        print(&line)
+        line
     }
 }
 
 pub fn print(bytes: &[u8]) -> Result {
     let mut stdout = io::stdout().lock();
     stdout.write_all(bytes).and_then(|()| stdout.flush()).map_err(Failure::output)
-}
-
-/// `HH:MM:SS.mmm` and a space.
-pub fn append_time_of_day(out: &mut Vec<u8>, time: Duration) {
-    let (second, milli) = (time.as_secs() % 86_400, u64::from(time.subsec_millis()));
-    for (value, after) in [(second / 3600, b':'), (second / 60 % 60, b':'), (second % 60, b'.')] {
-        out.extend_from_slice(&[digit(value / 10), digit(value), after]);
-    }
-    out.extend_from_slice(&[digit(milli / 100), digit(milli / 10), digit(milli), b' ']);
-}
-
-fn digit(value: u64) -> u8 {
-    b'0' + (value % 10) as u8
 }
 
 pub fn note(message: impl Display) {
@@ -122,11 +82,10 @@ pub fn report(failure: &Failure) {
 }
 
 fn tell(label: &str, tone: Tone, message: impl Display) {
-    let mut line = Vec::new();
-    Style::for_text(&io::stderr()).paint(&mut line, tone, label);
-    line.extend_from_slice(format!(" {}\n", printable(&message.to_string())).as_bytes());
+    let mut line = Fields::new(Style::for_text(&io::stderr()));
+    line.paint(tone, label).put(" ").put(&printable(&message.to_string())).put("\n");
     // With standard error gone there is nowhere left to complain.
-    let _ = io::stderr().write_all(&line);
+    let _ = io::stderr().write_all(&line.out);
 }
 
 /// Drawn on standard error, and only if that is a terminal.

@@ -16,6 +16,7 @@ use doorbus::transport::tcp::Tcp;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{self, Style, Tone};
 use crate::system;
+use crate::values::Parsed;
 
 const TCP_SCHEME: &str = "tcp://";
 const CONNECT_LIMIT: Duration = Duration::from_secs(3);
@@ -71,14 +72,9 @@ pub struct ServeArgs {
 
 pub struct Port {
     pub name: String,
-    kind: Kind,
-}
-
-enum Kind {
-    Serial(Serial),
-    Tcp(Tcp),
-    #[cfg(unix)]
-    Pty(pty::Pty),
+    pub transport: Box<dyn Transport>,
+    /// The other end of our pseudo-terminal. Held open, or ours would hang up between two panels.
+    peer: Option<Box<dyn serialport::SerialPort>>,
 }
 
 pub fn is_tcp(name: &str) -> bool {
@@ -104,20 +100,25 @@ impl ServeArgs {
             (Some(name), _) => Port::open(name, baud, &self.wiring),
             (None, Some(address)) => {
                 let tcp = Tcp::server(address).map_err(|error| cannot_listen(address, &error))?;
-                Ok(Port {
-                    name: served_name(tcp.local_addr().unwrap_or(address)),
-                    kind: Kind::Tcp(tcp),
-                })
+                let name = served_name(tcp.local_addr().unwrap_or(address));
+                Ok(Port { name, transport: Box::new(tcp), peer: None })
             }
-            (None, None) => Port::make_pty(self.link.as_deref(), baud),
+            #[cfg(unix)]
+            (None, None) => {
+                let (pty, name, peer) = pty::Pty::open(self.link.as_deref(), baud)?;
+                Ok(Port { name, transport: Box::new(pty), peer: Some(Box::new(peer)) })
+            }
+            #[cfg(not(unix))]
+            (None, None) => Err(Failure::new(Exit::Usage, "this system has no pseudo-terminals")
+                .hint("use --listen")),
         }
     }
 }
 
 impl Port {
     fn open(name: &str, baud: u32, wiring: &Wiring) -> Result<Self> {
-        let kind = if let Some(address) = name.strip_prefix(TCP_SCHEME) {
-            Kind::Tcp(connect(address.trim_end_matches('/'))?)
+        let transport: Box<dyn Transport> = if let Some(address) = name.strip_prefix(TCP_SCHEME) {
+            Box::new(connect(address.trim_end_matches('/'))?)
         } else {
             let direction = match wiring.rs485 {
                 Rs485::Auto => Direction::Automatic,
@@ -129,35 +130,14 @@ impl Port {
                 invert_rts: wiring.invert_rts,
                 ..SerialConfig::new(name, baud)
             };
-            Kind::Serial(Serial::open(config).map_err(|error| cannot_open(name, &error))?)
+            Box::new(Serial::open(config).map_err(|error| cannot_open(name, &error))?)
         };
-        Ok(Self { name: name.to_owned(), kind })
-    }
-
-    #[cfg(unix)]
-    fn make_pty(link: Option<&Path>, baud: u32) -> Result<Self> {
-        let pty = pty::Pty::new(link, baud)?;
-        Ok(Self { name: pty.name(), kind: Kind::Pty(pty) })
-    }
-
-    #[cfg(not(unix))]
-    fn make_pty(_: Option<&Path>, _: u32) -> Result<Self> {
-        Err(Failure::new(Exit::Usage, "this system has no pseudo-terminals").hint("use --listen"))
-    }
-
-    pub fn transport(&mut self) -> &mut (dyn Transport + 'static) {
-        match &mut self.kind {
-            Kind::Serial(serial) => serial,
-            Kind::Tcp(tcp) => tcp,
-            #[cfg(unix)]
-            Kind::Pty(pty) => pty,
-        }
+        Ok(Self { name: name.to_owned(), transport, peer: None })
     }
 
     /// Only a serial port has a speed that we can set.
     pub fn set_baud(&mut self, baud: u32) -> Result {
-        let transport = self.transport();
-        if !transport.follows_baud() || transport.set_baud(baud) {
+        if !self.transport.follows_baud() || self.transport.set_baud(baud) {
             return Ok(());
         }
         Err(Failure::new(Exit::Port, format!("{} cannot run at {baud} baud", self.name))
@@ -166,32 +146,28 @@ impl Port {
 
     /// The speed that the other end of our pseudo-terminal has set.
     pub fn peer_baud(&self) -> Option<u32> {
-        match &self.kind {
-            #[cfg(unix)]
-            Kind::Pty(pty) => pty.baud(),
-            _ => None,
-        }
+        self.peer.as_ref()?.baud_rate().ok()
     }
 
     /// What has arrived. A port that is down gives nothing, and restores itself.
     pub fn receive<'a>(&mut self, buffer: &'a mut [u8]) -> &'a [u8] {
-        let count = self.transport().recv(buffer).unwrap_or(0);
+        let count = self.transport.recv(buffer).unwrap_or(0);
         &buffer[..count]
     }
 
     /// How much of `bytes` the port took.
     pub fn send(&mut self, bytes: &[u8]) -> usize {
-        self.transport().send(&mut bytes.to_vec()).unwrap_or(0)
+        self.transport.send(&mut bytes.to_vec()).unwrap_or(0)
     }
 
     /// Returns when input may have come, and at the latest at `deadline`.
     pub fn wait(&mut self, deadline: Instant) {
-        self.transport().wait(system::wait_for(deadline));
+        self.transport.wait(system::wait_for(deadline));
     }
 
     /// For commands that cannot sensibly wait for the port to come back.
     pub fn check_alive(&mut self) -> Result {
-        match self.transport().connection() {
+        match self.transport.connection() {
             Some(_) => Ok(()),
             None => Err(Failure::new(Exit::Port, format!("{} was lost", self.name))
                 .hint("check the cable, and that nothing else took the port")),
@@ -201,7 +177,7 @@ impl Port {
 
 /// An emulator's first line, which scripts wait for.
 pub fn announce(style: Style, name: &str) -> Result {
-    style.result("ready", Tone::Good, |fields| _ = fields.text("port", name))
+    style.result("ready", Tone::Good).text("port", name).print()
 }
 
 pub fn served_name(address: SocketAddr) -> String {
@@ -216,7 +192,7 @@ pub fn cannot_listen(address: SocketAddr, error: &io::Error) -> Failure {
         .hint("use an address of this machine and a free port; port 0 picks one")
 }
 
-fn listen_address(text: &str) -> std::result::Result<SocketAddr, String> {
+fn listen_address(text: &str) -> Parsed<SocketAddr> {
     let text = text.strip_prefix(TCP_SCHEME).unwrap_or(text);
     match text.trim_start_matches(':').parse() {
         Ok(port) => Ok((Ipv4Addr::LOCALHOST, port).into()),

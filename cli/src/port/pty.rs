@@ -13,49 +13,36 @@ use crate::failure::{Exit, Failure, Result};
 
 pub struct Pty {
     master: TTYPort,
-    /// Held open, or the master would hang up between one panel and the next.
-    slave: TTYPort,
     link: Option<PathBuf>,
 }
 
 impl Pty {
-    pub fn new(link: Option<&Path>, baud: u32) -> Result<Self> {
+    /// Also gives the name to open it by, and its other end.
+    pub fn open(link: Option<&Path>, baud: u32) -> Result<(Self, String, TTYPort)> {
         let made = TTYPort::pair().and_then(|(mut master, mut slave)| {
             master.set_timeout(Duration::ZERO)?;
-            slave.set_baud_rate(baud)?;
-            Ok(Self { master, slave, link: None })
+            slave.set_baud_rate(baud).map(|()| (master, slave))
         });
-        let mut pty = made.map_err(|error| {
+        let (master, slave) = made.map_err(|error| {
             Failure::new(Exit::Port, format!("cannot make a pseudo-terminal: {error}"))
         })?;
+        let mut name = slave.name().unwrap_or_default();
         if let Some(link) = link {
-            pty.link_from(link).map_err(|error| Failure::file("make the link", link, &error))?;
+            make_link(link, name.as_ref())
+                .map_err(|error| Failure::file("make the link", link, &error))?;
+            name = link.display().to_string();
         }
-        Ok(pty)
+        Ok((Self { master, link: link.map(Path::to_owned) }, name, slave))
     }
+}
 
-    fn link_from(&mut self, link: &Path) -> io::Result<()> {
-        // An emulator that was killed leaves its link. Any other file is not ours to remove.
-        let own = PathBuf::from(self.name());
-        let is_stale = |old: PathBuf| old.parent() == own.parent() && (old == own || !old.exists());
-        if link.read_link().is_ok_and(is_stale) {
-            std::fs::remove_file(link)?;
-        }
-        std::os::unix::fs::symlink(own, link)?;
-        self.link = Some(link.to_owned());
-        Ok(())
+fn make_link(link: &Path, own: &Path) -> io::Result<()> {
+    // An emulator that was killed leaves its link. Any other file is not ours to remove.
+    let is_stale = |old: PathBuf| old.parent() == own.parent() && (old == own || !old.exists());
+    if link.read_link().is_ok_and(is_stale) {
+        std::fs::remove_file(link)?;
     }
-
-    pub fn name(&self) -> String {
-        match &self.link {
-            Some(link) => link.display().to_string(),
-            None => self.slave.name().unwrap_or_default(),
-        }
-    }
-
-    pub fn baud(&self) -> Option<u32> {
-        self.slave.baud_rate().ok()
-    }
+    std::os::unix::fs::symlink(own, link)
 }
 
 impl Drop for Pty {

@@ -30,25 +30,7 @@ pub struct Words<'a> {
 }
 
 pub(super) fn is_separator(byte: u8) -> bool {
-    matches!(
-        byte,
-        0..=b' '
-            | b','
-            | b';'
-            | b'|'
-            | b'='
-            | b'"'
-            | b'\''
-            | b'`'
-            | b'<'
-            | b'>'
-            | b'['
-            | b']'
-            | b'('
-            | b')'
-            | b'{'
-            | b'}'
-    )
+    byte <= b' ' || b",;|=\"'`<>[](){}".contains(&byte)
 }
 
 impl<'a> Words<'a> {

@@ -93,35 +93,29 @@ impl Coupler {
         let state = self.slots.get_mut(usize::from(slot)).ok_or(Error::NoSuchSlot)?;
         state.presence.set(false);
         state.power_off();
-        if self
-            .pending
-            .as_ref()
-            .is_some_and(|pending| pending.origin.slot == slot && pending.kind != JobKind::Escape)
-        {
+        let is_for_card = |job: &Pending| job.origin.slot == slot && job.kind != JobKind::Escape;
+        if self.pending.as_ref().is_some_and(is_for_card) {
             self.fail_job(SlotError::ICC_MUTE);
         }
         Ok(())
     }
 
-    pub(super) fn handle_command(&mut self, now: Instant, message: Message) -> Result<(), Error> {
+    pub(super) fn handle_command(&mut self, now: Instant, message: Message) {
         let origin =
             Origin { command: message.kind, slot: message.slot(), sequence: message.sequence() };
         let busy_slot = self.pending.as_ref().map(|pending| pending.origin.slot);
         let Some(slot) = self.slots.get_mut(usize::from(origin.slot)) else {
-            self.reply(origin, Err(SlotError::BAD_SLOT));
-            return Ok(());
+            return self.reply(origin, Err(SlotError::BAD_SLOT));
         };
-        let takes_data = matches!(message.kind, bulk::XFR_BLOCK | bulk::ESCAPE);
+        let has_bad_length = match message.kind {
+            bulk::XFR_BLOCK | bulk::ESCAPE => message.data.is_empty(),
+            bulk::POWER_ON | bulk::POWER_OFF | bulk::GET_SLOT_STATUS | bulk::ABORT => {
+                !message.data.is_empty()
+            }
+            _ => false,
+        };
         let result = match (message.kind, slot.state()) {
-            (
-                bulk::POWER_ON
-                | bulk::POWER_OFF
-                | bulk::GET_SLOT_STATUS
-                | bulk::XFR_BLOCK
-                | bulk::ESCAPE
-                | bulk::ABORT,
-                _,
-            ) if takes_data == message.data.is_empty() => Err(SlotError::BAD_LENGTH),
+            _ if has_bad_length => Err(SlotError::BAD_LENGTH),
             (bulk::ABORT, _) => {
                 if busy_slot == Some(origin.slot) {
                     self.fail_job(SlotError::CMD_ABORTED);
@@ -136,18 +130,13 @@ impl Coupler {
             }
             (bulk::POWER_ON, CardState::Powered | CardState::Unpowered)
             | (bulk::XFR_BLOCK, CardState::Powered) => {
-                self.start_job(now, origin, message.data);
-                return Ok(());
+                return self.start_job(now, origin, message.data);
             }
             (bulk::POWER_ON | bulk::XFR_BLOCK, _) => Err(SlotError::ICC_MUTE),
-            (bulk::ESCAPE, _) => {
-                self.handle_escape(now, origin, message.data);
-                return Ok(());
-            }
+            (bulk::ESCAPE, _) => return self.handle_escape(now, origin, message.data),
             _ => Err(SlotError::CMD_NOT_SUPPORTED),
         };
         self.reply(origin, result);
-        Ok(())
     }
 
     pub(super) fn start_job(&mut self, now: Instant, origin: Origin, data: Data) {
@@ -197,14 +186,15 @@ impl Coupler {
 
     pub(super) fn cancel_job(&mut self) -> Option<Origin> {
         let pending = self.pending.take()?;
-        if pending.job.is_none() {
+        let was_collected = pending.job.is_none();
+        if was_collected {
             self.news.cancelled_job = Some(pending.id);
-            // The application may have powered the card already.
-            self.slots[usize::from(pending.origin.slot)].powered |=
-                pending.kind == JobKind::PowerOn;
         }
         if pending.kind == JobKind::PowerOn {
-            self.slots[usize::from(pending.origin.slot)].power_off();
+            let slot = &mut self.slots[usize::from(pending.origin.slot)];
+            // The application may have powered the card already.
+            slot.powered |= was_collected;
+            slot.power_off();
         }
         Some(pending.origin)
     }
@@ -231,26 +221,15 @@ impl Coupler {
         }
     }
 
-    fn send_reply(
-        &mut self,
-        Origin { command, slot, sequence }: Origin,
-        outcome: Outcome,
-        data: Data,
-    ) {
+    fn send_reply(&mut self, origin: Origin, outcome: Outcome, data: Data) {
+        let Origin { command, slot, sequence } = origin;
         let card = match self.slots.get(usize::from(slot)) {
             None => CardState::Absent,
             // An Escape is not about the card, and its Card Status is zero.
             Some(_) if command == bulk::ESCAPE => CardState::Powered,
             Some(slot) => slot.state(),
         };
-        self.send_to_owner(&Message::reply(
-            bulk::reply_to(command),
-            slot,
-            sequence,
-            card,
-            outcome,
-            data,
-        ));
+        self.send_to_owner(&Message::reply(command, slot, sequence, card, outcome).with(data));
     }
 
     fn send_to_owner(&mut self, message: &Message) {
@@ -280,9 +259,8 @@ impl Coupler {
                     | u8::from(change.is_some()) << 1;
                 bitmap[index / 4] |= bits << (2 * (index % 4));
             }
-            self.send_to_owner(&Message::slot_change(Data::joined(&[
-                &bitmap[..self.slots.len().div_ceil(4)]
-            ])));
+            let bitmap = Data::joined(&[&bitmap[..self.slots.len().div_ceil(4)]]);
+            self.send_to_owner(&Message::slot_change(bitmap));
         }
     }
 

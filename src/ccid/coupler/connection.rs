@@ -43,6 +43,10 @@ impl Connection {
         self.state = State::Closing;
     }
 
+    pub fn is_in_use(&self) -> bool {
+        !matches!(self.state, State::Unused)
+    }
+
     pub fn is_open(&self) -> bool {
         !matches!(self.state, State::Unused | State::Closing)
     }
@@ -51,13 +55,13 @@ impl Connection {
         matches!(self.state, State::Closing) && self.framer.unsent().is_empty()
     }
 
-    /// The least claim is the first to make room for a newcomer.
-    pub fn claim(&self) -> (bool, bool, Instant) {
-        (!matches!(self.state, State::Unused), self.is_open(), self.heard_at)
+    /// The lowest is the first to make room for a newcomer.
+    pub fn priority(&self) -> (bool, bool, Instant) {
+        (self.is_in_use(), self.is_open(), self.heard_at)
     }
 
-    pub fn next_failure(&self, framing: Framing) -> (Instant, Error) {
-        let can_idle_out = framing == Framing::Tcp && !matches!(self.state, State::Unused);
+    pub fn next_failure(&self) -> (Instant, Error) {
+        let can_idle_out = self.framer.framing == Framing::Tcp && self.is_in_use();
         match self.framer.block_deadline() {
             Instant::NEVER if can_idle_out => (self.heard_at + IDLE_LIMIT, Error::Idle),
             deadline => (deadline, Error::BlockTimeout),

@@ -17,11 +17,11 @@ impl Coupler {
                 self.check_response(index, request)?
             }
             _ if !request.data.is_empty() => status(control::STATUS_ERROR),
-            (control::GET_STATUS, _) => request.echo(0, Data::empty()),
+            (control::GET_STATUS, _) => request.echo(0),
             (control::GET_DESCRIPTOR, value) => {
                 let descriptor =
                     Descriptor::from_value(value).map(|descriptor| self.identity.emit(descriptor));
-                request.echo(0, descriptor.unwrap_or_default())
+                request.echo(0).with(descriptor.unwrap_or_default())
             }
             (control::SET_CONFIGURATION, control::START) => self.handle_start(index, request)?,
             (control::SET_CONFIGURATION, control::STOP) => {
@@ -29,7 +29,7 @@ impl Coupler {
                 if self.is_owner(index) {
                     self.end_session(Error::Stopped);
                 }
-                request.echo(0, Data::empty())
+                request.echo(0)
             }
             _ => status(control::STATUS_ERROR),
         };
@@ -38,17 +38,17 @@ impl Coupler {
 
     fn handle_start(&mut self, index: usize, request: &Message) -> Result<Message, Error> {
         let Some(mode) = Mode::from_option(self.framing, request.option_or_status()) else {
-            return Ok(request.echo(control::STATUS_ERROR, Data::empty()));
+            return Ok(request.echo(control::STATUS_ERROR));
         };
         self.enforce_policy(mode)?;
         if !mode.needs_key() {
             self.halt(index, State::Running);
             self.hand_over(index, mode);
-            return Ok(request.echo(control::STATUS_RUNNING, Data::empty()));
+            return Ok(request.echo(control::STATUS_RUNNING));
         }
         let (challenge, data) = CouplerChallenge::issue(&self.settings.key, &mut *self.entropy)?;
         self.halt(index, State::Challenged(challenge, mode));
-        Ok(Message::control_reply(control::SET_CONFIGURATION, 0, Data::new(&data)?))
+        Ok(Message::control_reply(control::SET_CONFIGURATION, 0).with(Data::new(&data)?))
     }
 
     fn check_response(&mut self, index: usize, request: &Message) -> Result<Message, Error> {
@@ -68,11 +68,8 @@ impl Coupler {
         if self.owner != Some((index, mode)) {
             self.hand_over(index, mode);
         }
-        Ok(Message::control_reply(
-            control::SET_CONFIGURATION,
-            control::STATUS_RUNNING,
-            Data::new(&proof)?,
-        ))
+        Ok(Message::control_reply(control::SET_CONFIGURATION, control::STATUS_RUNNING)
+            .with(Data::new(&proof)?))
     }
 
     fn enforce_policy(&self, mode: Mode) -> Result<(), Error> {
@@ -114,5 +111,5 @@ impl Coupler {
 }
 
 fn status(status: u8) -> Message {
-    Message::control_reply(control::GET_STATUS, status, Data::empty())
+    Message::control_reply(control::GET_STATUS, status)
 }

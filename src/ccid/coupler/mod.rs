@@ -136,11 +136,8 @@ impl Coupler {
     /// Numbers a new TCP connection. If all numbers are taken, it replaces the quietest
     /// connection that is not the host's, which the caller must close.
     pub fn handle_connect(&mut self, now: Instant) -> usize {
-        let strangers =
-            self.connections.iter().enumerate().filter(|&(index, _)| !self.is_owner(index));
-        let index = strangers
-            .min_by_key(|(_, connection)| connection.claim())
-            .map_or(0, |(index, _)| index);
+        let strangers = (0..self.connections.len()).filter(|&index| !self.is_owner(index));
+        let index = strangers.min_by_key(|&index| self.connections[index].priority()).unwrap_or(0);
         if self.framing == Framing::Tcp {
             self.connections[index].open(now);
         }
@@ -149,9 +146,7 @@ impl Coupler {
 
     /// Whether the number belongs to a connection.
     pub fn is_in_use(&self, connection: usize) -> bool {
-        self.connections
-            .get(connection)
-            .is_some_and(|connection| !matches!(connection.state, State::Unused))
+        self.connections.get(connection).is_some_and(Connection::is_in_use)
     }
 
     pub fn handle_disconnect(&mut self, connection: usize) {
@@ -164,8 +159,8 @@ impl Coupler {
     }
 
     pub fn handle_bytes(&mut self, now: Instant, index: usize, mut bytes: &[u8]) {
-        while let Some(connection) =
-            self.connections.get_mut(index).filter(|connection| connection.is_open())
+        while let Some(connection) = self.connections.get_mut(index)
+            && connection.is_open()
         {
             connection.framer.skip_noise(&mut bytes);
             let Some(received) = connection.framer.receive(now, &mut bytes) else { return };
@@ -186,17 +181,18 @@ impl Coupler {
     ) -> Result<(), Error> {
         match (message.endpoint, &self.connections[index].state) {
             (Endpoint::ControlOut, _) => self.handle_control(index, &message),
-            (_, State::Running) => self.handle_command(now, message),
+            (_, State::Running) => {
+                self.handle_command(now, message);
+                Ok(())
+            }
             _ => self.refuse_early_command(index),
         }
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
-        if self.pending.is_some() {
-            self.extend_time(now);
-        }
+        self.extend_time(now);
         for index in 0..self.connections.len() {
-            let (deadline, error) = self.connections[index].next_failure(self.framing);
+            let (deadline, error) = self.connections[index].next_failure();
             if now >= deadline {
                 self.fault(index, error);
             }
@@ -293,11 +289,7 @@ impl Coupler {
         if has_news || has_to_close || self.settings.has_news() || self.cards_have_news() {
             return Instant::ZERO;
         }
-        let failures =
-            self.connections.iter().map(|connection| connection.next_failure(self.framing).0);
-        failures
-            .chain(self.pending.as_ref().map(|pending| pending.extend_at))
-            .min()
-            .unwrap_or(Instant::NEVER)
+        let extend_at = self.pending.as_ref().map_or(Instant::NEVER, |pending| pending.extend_at);
+        self.connections.iter().map(|it| it.next_failure().0).fold(extend_at, Instant::min)
     }
 }

@@ -19,7 +19,7 @@ impl Settings {
             stored: Register::ALL.map(Register::factory_setting),
             unreported: Default::default(),
             policy: Policy::Open,
-            key: Key::default(),
+            key: Key::ZERO,
         };
         for setting in initial {
             setting.validate()?;

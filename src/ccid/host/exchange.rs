@@ -90,20 +90,16 @@ impl Host {
         }
         let sequence = self.next_sequence();
         let limit_at = now + self.config.command_limit;
-        self.phase = Phase::Exchanging(Exchange {
-            command,
-            slot,
-            sequence: Some(sequence),
-            limit_at,
-            abort: Abort::Unwanted,
-        });
-        self.ask(now, &Message::command(command, slot, sequence, data))
+        let exchange =
+            Exchange { command, slot, sequence: Some(sequence), limit_at, abort: Abort::Unwanted };
+        self.phase = Phase::Exchanging(exchange);
+        self.ask(now, &Message::command(command, slot, sequence).with(data))
     }
 
     pub(super) fn send_abort(&mut self, now: Instant, exchange: Exchange) -> Result<(), Error> {
         let sequence = self.next_sequence();
         self.phase = Phase::Exchanging(Exchange { abort: Abort::Sent { sequence }, ..exchange });
-        self.ask(now, &Message::command(bulk::ABORT, exchange.slot, sequence, Data::empty()))
+        self.ask(now, &Message::command(bulk::ABORT, exchange.slot, sequence))
     }
 
     fn next_sequence(&mut self) -> u8 {
@@ -274,10 +270,9 @@ fn escape_result(data: &[u8]) -> Result<&[u8], Error> {
 
 /// A register that was never written reads as empty, and has its factory value.
 fn register_value(register: Register, value: &[u8]) -> Result<Data, Error> {
-    let setting = if value.is_empty() {
-        Ok(register.factory_setting())
-    } else {
-        Setting::parse(register, value)
+    let setting = match value {
+        [] => register.factory_setting(),
+        _ => Setting::parse(register, value).or(Err(Error::BadReply))?,
     };
-    Data::new(&setting.map_err(|_| Error::BadReply)?.emit())
+    Data::new(&setting.emit())
 }

@@ -22,7 +22,7 @@ use self::schedule::Schedule;
 use self::setup::Setup;
 use self::slot::Slot;
 use super::wire::{CardState, Endpoint, Identity, Message, Role, bulk, control};
-use super::{Data, Error, Framer, Key, MAX_SLOTS};
+use super::{Error, Framer, Key, MAX_SLOTS};
 use crate::entropy::Entropy;
 use crate::time::Instant;
 
@@ -176,12 +176,8 @@ impl Host {
         self.phase = Phase::Stopped;
         if was_idle {
             // The outbox is empty, so this cannot fail.
-            let _ = self.framer.send(&Message::control(
-                control::SET_CONFIGURATION,
-                control::STOP,
-                0,
-                Data::empty(),
-            ));
+            let _ =
+                self.framer.send(&Message::control(control::SET_CONFIGURATION, control::STOP, 0));
         }
     }
 

@@ -103,6 +103,12 @@ pub(super) struct Ticket {
     pub operation: Operation,
 }
 
+impl Ticket {
+    fn complete(self, sent: bool, card: CardState, result: Result<Data, Error>) -> Completion {
+        Completion { tag: self.tag, slot: self.slot, operation: self.operation, sent, card, result }
+    }
+}
+
 pub(super) struct Queue {
     waiting: VecDeque<(Ticket, Data)>,
     running: Option<Ticket>,
@@ -148,24 +154,14 @@ impl Queue {
     }
 
     pub fn finish_running(&mut self, sent: bool, card: CardState, result: Result<Data, Error>) {
-        if let Some(Ticket { tag, slot, operation }) = self.running.take() {
-            self.finished.push_back(Completion { tag, slot, operation, sent, card, result });
-        }
+        self.finished.extend(self.running.take().map(|ticket| ticket.complete(sent, card, result)));
     }
 
     pub fn fail_waiting(&mut self, error: Error, card: CardState, chosen: impl Fn(Ticket) -> bool) {
         self.waiting.retain(|&(ticket, _)| {
             let fails = chosen(ticket);
             if fails {
-                let Ticket { tag, slot, operation } = ticket;
-                self.finished.push_back(Completion {
-                    tag,
-                    slot,
-                    operation,
-                    sent: false,
-                    card,
-                    result: Err(error),
-                });
+                self.finished.push_back(ticket.complete(false, card, Err(error)));
             }
             !fails
         });

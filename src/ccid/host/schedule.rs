@@ -42,7 +42,7 @@ impl Schedule {
 }
 
 pub(super) fn get_status() -> Message {
-    Message::control(control::GET_STATUS, [0, 0], 0, Data::empty())
+    Message::control(control::GET_STATUS, [0, 0], 0)
 }
 
 impl Host {
@@ -73,7 +73,8 @@ impl Host {
     }
 
     fn start_next(&mut self, now: Instant) -> Result<(), Error> {
-        if now >= self.schedule.rekey_at || self.framer.session().is_some_and(Session::is_worn) {
+        if now >= self.schedule.rekey_at || self.framer.session().is_some_and(Session::needs_rekey)
+        {
             return self.ask_to_start(now);
         }
         // Requests go first, but cannot hold a sweep back for ever.
@@ -82,12 +83,8 @@ impl Host {
             return self.start_request(now, ticket, data);
         }
         if now >= self.schedule.sweep_at {
-            return self.send_command(
-                now,
-                bulk::GET_SLOT_STATUS,
-                self.schedule.sweep_next_slot,
-                Data::empty(),
-            );
+            let slot = self.schedule.sweep_next_slot;
+            return self.send_command(now, bulk::GET_SLOT_STATUS, slot, Data::empty());
         }
         self.phase = Phase::AwaitingStatus;
         self.ask(now, &get_status())

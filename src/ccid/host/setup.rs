@@ -27,20 +27,14 @@ impl Host {
     fn ask_descriptor(&mut self, now: Instant, index: usize) -> Result<(), Error> {
         let Some(descriptor) = Descriptor::ALL.get(index) else { return self.ask_to_start(now) };
         self.phase = Phase::SettingUp(Setup::Describing(index));
-        self.ask(
-            now,
-            &Message::control(control::GET_DESCRIPTOR, descriptor.value(), 0, Data::empty()),
-        )
+        self.ask(now, &Message::control(control::GET_DESCRIPTOR, descriptor.value(), 0))
     }
 
     /// Also begins a re-authentication (9.6).
     pub(super) fn ask_to_start(&mut self, now: Instant) -> Result<(), Error> {
         self.phase = Phase::SettingUp(Setup::Starting);
         let option = self.config.mode.option();
-        self.ask(
-            now,
-            &Message::control(control::SET_CONFIGURATION, control::START, option, Data::empty()),
-        )
+        self.ask(now, &Message::control(control::SET_CONFIGURATION, control::START, option))
     }
 
     pub(super) fn handle_setup(&mut self, now: Instant, message: &Message) -> Result<(), Error> {
@@ -92,7 +86,8 @@ impl Host {
                 self.framer.set_session(None);
                 self.ask(
                     now,
-                    &Message::control(control::SET_CONFIGURATION, [0, 0], 0, Data::new(&response)?),
+                    &Message::control(control::SET_CONFIGURATION, [0, 0], 0)
+                        .with(Data::new(&response)?),
                 )
             }
             Some(_) if is_running => Err(Error::Downgrade),

@@ -8,28 +8,23 @@ pub const MAX_NAME: usize = 63;
 const MAX_SLOT_INDEX_AT: usize = 22;
 const CCID_PART: [u8; 2] = [0x36, 0x21];
 
+/// By type and index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Descriptor {
-    Device,
-    Configuration,
-    Vendor,
-    Product,
-    SerialNumber,
+    Device = 0x01_00,
+    Configuration = 0x02_00,
+    Vendor = 0x03_01,
+    Product = 0x03_02,
+    SerialNumber = 0x03_03,
 }
 
 impl Descriptor {
     pub const ALL: [Self; 5] =
         [Self::Device, Self::Configuration, Self::Vendor, Self::Product, Self::SerialNumber];
 
-    /// Type and index, as in the Value field.
+    /// As in the Value field.
     pub fn value(self) -> [u8; 2] {
-        match self {
-            Self::Device => [1, 0],
-            Self::Configuration => [2, 0],
-            Self::Vendor => [3, 1],
-            Self::Product => [3, 2],
-            Self::SerialNumber => [3, 3],
-        }
+        (self as u16).to_be_bytes()
     }
 
     pub fn from_value(value: [u8; 2]) -> Option<Self> {

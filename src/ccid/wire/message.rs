@@ -103,54 +103,46 @@ pub struct Message {
 }
 
 impl Message {
-    pub fn control(kind: u8, value: [u8; 2], option: u8, data: Data) -> Self {
-        Self {
-            endpoint: Endpoint::ControlOut,
-            kind,
-            fields: [value[0], value[1], 0, 0, option],
-            data,
-        }
+    fn new(endpoint: Endpoint, kind: u8, fields: [u8; 5]) -> Self {
+        Self { endpoint, kind, fields, data: Data::empty() }
     }
 
-    pub fn control_reply(kind: u8, status: u8, data: Data) -> Self {
-        Self { endpoint: Endpoint::ControlIn, kind, fields: [0, 0, 0, 0, status], data }
+    /// Messages are made without data; this adds it.
+    pub fn with(self, data: Data) -> Self {
+        Self { data, ..self }
+    }
+
+    pub fn control(kind: u8, value: [u8; 2], option: u8) -> Self {
+        Self::new(Endpoint::ControlOut, kind, [value[0], value[1], 0, 0, option])
+    }
+
+    pub fn control_reply(kind: u8, status: u8) -> Self {
+        Self::new(Endpoint::ControlIn, kind, [0, 0, 0, 0, status])
     }
 
     /// The reply to this control request that repeats its Value and Index.
-    pub fn echo(&self, status: u8, data: Data) -> Self {
-        let mut reply = Self::control_reply(self.kind, status, data);
+    pub fn echo(&self, status: u8) -> Self {
+        let mut reply = Self::control_reply(self.kind, status);
         reply.fields[..4].copy_from_slice(&self.fields[..4]);
         reply
     }
 
-    pub fn command(kind: u8, slot: u8, sequence: u8, data: Data) -> Self {
-        Self { endpoint: Endpoint::BulkOut, kind, fields: [slot, sequence, 0, 0, 0], data }
+    pub fn command(kind: u8, slot: u8, sequence: u8) -> Self {
+        Self::new(Endpoint::BulkOut, kind, [slot, sequence, 0, 0, 0])
     }
 
-    pub fn reply(
-        kind: u8,
-        slot: u8,
-        sequence: u8,
-        card: CardState,
-        outcome: Outcome,
-        data: Data,
-    ) -> Self {
+    pub fn reply(command: u8, slot: u8, sequence: u8, card: CardState, outcome: Outcome) -> Self {
         let (status, error) = match outcome {
             Outcome::Done => (0x00, 0),
             Outcome::Failed(error) => (0x40, error.0),
             Outcome::MoreTime(multiplier) => (0x80, multiplier),
         };
         let fields = [slot, sequence, status | card as u8, error, 0];
-        Self { endpoint: Endpoint::BulkIn, kind, fields, data }
+        Self::new(Endpoint::BulkIn, bulk::reply_to(command), fields)
     }
 
     pub fn slot_change(bitmap: Data) -> Self {
-        Self {
-            endpoint: Endpoint::Interrupt,
-            kind: bulk::NOTIFY_SLOT_CHANGE,
-            fields: [0; 5],
-            data: bitmap,
-        }
+        Self::new(Endpoint::Interrupt, bulk::NOTIFY_SLOT_CHANGE, [0; 5]).with(bitmap)
     }
 
     pub fn value(&self) -> [u8; 2] {

@@ -69,8 +69,8 @@ pub(super) fn mode_to_c(mode: Mode) -> ccid_mode {
 /// `key` is NULL or points to `CCID_KEY_LEN` bytes.
 pub(super) unsafe fn read_key(key: *const u8) -> Option<Key> {
     // SAFETY: the caller's promise.
-    let key = Key::new(*unsafe { key.cast::<[u8; CCID_KEY_LEN]>().as_ref() }?);
-    if key.is_factory_default() {
+    let key = Key::new(unsafe { key.cast::<[u8; CCID_KEY_LEN]>().as_ref() }?);
+    if key == Key::ZERO {
         log::write(Level::Warning, format_args!("CCID: the all-zero factory key protects nothing"));
     }
     Some(key)

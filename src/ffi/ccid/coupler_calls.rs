@@ -1,6 +1,5 @@
 //! The calls of a coupler in software.
 
-use alloc::vec::Vec;
 use core::ffi::CStr;
 
 use super::channel::{close_on_failure, driver};
@@ -45,32 +44,21 @@ unsafe fn new_core(config: *const ccid_coupler_config) -> Result<(ccid_coupler_c
         }
     }
     // SAFETY: the caller's promise.
-    config.settings = unsafe { read_settings(&from) }?;
+    unsafe {
+        if let Some(key) = read_key(from.key) {
+            config.settings = alloc::vec![Setting::Key(key), Setting::Policy(Policy::Secure)];
+        }
+        for &setting in array(from.settings, from.setting_count, "config.settings is NULL")? {
+            config.settings.push(read_setting(setting)?);
+        }
+    }
     let invalid = refusal("too many slots, or a serial coupler with a key or a policy");
     Ok((from, Coupler::new(config, clock::entropy()).map_err(invalid)?))
 }
 
-unsafe fn read_settings(from: &ccid_coupler_config) -> Result<Vec<Setting>> {
-    // SAFETY: `new_core`'s contract.
-    unsafe {
-        let of_key =
-            read_key(from.key).map(|key| [Setting::Key(key), Setting::Policy(Policy::Secure)]);
-        let listed = array(from.settings, from.setting_count, "config.settings is NULL")?;
-        of_key
-            .into_iter()
-            .flatten()
-            .map(Ok)
-            .chain(listed.iter().map(|&setting| read_setting(setting)))
-            .collect()
-    }
-}
-
 fn create(port: Port, from: &ccid_coupler_config, core: Coupler) -> *mut ccid_coupler_t {
-    handle::create(
-        CouplerEnd { port, on_job: from.on_job, on_event: from.on_event },
-        core,
-        from.arg,
-    )
+    let ccid_coupler_config { on_job, on_event, disconnect, arg, .. } = *from;
+    handle::create(CouplerEnd { port, on_job, on_event, disconnect }, core, arg)
 }
 
 /// Makes a coupler with empty slots on a channel. It owns the channel from this call on, and closes
@@ -86,8 +74,7 @@ pub unsafe extern "C" fn ccid_coupler_setup(
     let set_up = || unsafe {
         let out = output(coupler, "coupler is NULL")?;
         let (from, core) = new_core(config)?;
-        let port =
-            Port::Channel(driver(channel, core.framing(), from.disconnect)?, from.disconnect);
+        let port = Port::Channel(driver(channel, core.framing(), from.disconnect)?);
         out.write(create(port, &from, core));
         Ok(())
     };
@@ -115,6 +102,8 @@ pub unsafe extern "C" fn ccid_coupler_listen(
         Error::argument("only a TCP coupler listens").unless(core.framing() == Framing::Tcp)?;
         let (server, bound) = super::channel::listen(CStr::from_ptr(address), wanted)?;
         port.write(bound);
+        // A server ends its own connections.
+        let from = ccid_coupler_config { disconnect: None, ..from };
         out.write(create(Port::Server(server.into()), &from, core));
         Ok(())
     })

@@ -15,8 +15,7 @@ use crate::time::Instant;
 
 #[allow(clippy::large_enum_variant, reason = "it is in a box, and never moves")]
 pub enum Port {
-    /// With the application's `disconnect`.
-    Channel(Driver, ccid_hook_fn_t),
+    Channel(Driver),
     /// Only a refresh borrows it, and refreshes do not overlap.
     #[cfg(feature = "std")]
     Server(core::cell::RefCell<crate::transport::server::Server>),
@@ -25,15 +24,7 @@ pub enum Port {
 impl Port {
     /// Whether it has work that no input announces, such as a client to accept.
     pub fn must_be_polled(&self) -> bool {
-        !matches!(self, Self::Channel(driver, _) if driver.wake_in().is_none())
-    }
-
-    fn channel(&self) -> Option<(&Driver, ccid_hook_fn_t)> {
-        match self {
-            Self::Channel(driver, disconnect) => Some((driver, *disconnect)),
-            #[cfg(feature = "std")]
-            Self::Server(_) => None,
-        }
+        !matches!(self, Self::Channel(driver) if driver.wake_in().is_none())
     }
 }
 
@@ -41,6 +32,7 @@ pub struct CouplerEnd {
     pub port: Port,
     pub on_job: ccid_job_fn_t,
     pub on_event: ccid_coupler_event_fn_t,
+    pub disconnect: ccid_hook_fn_t,
 }
 
 impl End for CouplerEnd {
@@ -50,7 +42,7 @@ impl End for CouplerEnd {
     fn refresh(handle: &Handle<Self>) {
         let app = &mut { handle };
         match &handle.end.port {
-            Port::Channel(driver, _) => {
+            Port::Channel(driver) => {
                 engine::refresh_coupler(app, &mut OneChannel(&mut driver.clone()))
             }
             #[cfg(feature = "std")]
@@ -59,8 +51,10 @@ impl End for CouplerEnd {
     }
 
     fn close(&self) {
-        if let Some((driver, _)) = self.port.channel() {
-            driver.close();
+        match &self.port {
+            Port::Channel(driver) => driver.close(),
+            #[cfg(feature = "std")]
+            Port::Server(_) => {}
         }
     }
 }
@@ -112,7 +106,7 @@ impl CouplerApplication for &Handle<CouplerEnd> {
     }
 
     fn disconnect(&mut self) {
-        self.call_hook(self.end.port.channel().and_then(|(_, disconnect)| disconnect));
+        self.call_hook(self.end.disconnect);
     }
 }
 

@@ -259,12 +259,8 @@ pub unsafe extern "C" fn ccid_host_write_register(
 ) -> osdp_ext_status {
     // SAFETY: the module's contract.
     with_status("ccid_host_write_register", || unsafe {
-        submit(
-            host,
-            0,
-            Request::WriteRegister { setting: &read_setting(setting)?, temporary: temporary != 0 },
-            tag,
-        )
+        let (setting, temporary) = (&read_setting(setting)?, temporary != 0);
+        submit(host, 0, Request::WriteRegister { setting, temporary }, tag)
     })
 }
 

@@ -97,7 +97,7 @@ pub(super) unsafe fn read_setting(setting: *const ccid_setting) -> Result<Settin
         }
         Register::Port => Ok(Setting::Port(from.port)),
         Register::Policy => Setting::parse(register, &[from.policy.try_into().unwrap_or(u8::MAX)]),
-        Register::Key => Ok(Setting::Key(Key::new(from.key))),
+        Register::Key => Ok(Setting::Key(Key::new(&from.key))),
         Register::Location | Register::Password => {
             Setting::parse(register, text.split(|&byte| byte == 0).next().unwrap_or_default())
         }
@@ -120,7 +120,7 @@ pub(super) fn setting_to_c(setting: &Setting) -> ccid_setting {
         }
         Setting::Port(port) => to.port = *port,
         Setting::Policy(policy) => to.policy = *policy as ccid_policy,
-        Setting::Key(key) => to.key = *key.expose(),
+        Setting::Key(key) => to.key = *key.as_bytes(),
         Setting::Location(text) => to.text = c_string(text.as_str()),
         Setting::Password(text) => to.text = c_string(text.as_str()),
     }

@@ -114,7 +114,8 @@ impl Run {
         data.truncate(
             input.likely(&[255, 255, 255, 2]) as usize + if data.len() > 255 { 7 } else { 0 },
         );
-        Message::command(kind, input.likely(&[0, 0, 0, 5]), input.byte(), Data::new(&data).unwrap())
+        Message::command(kind, input.likely(&[0, 0, 0, 5]), input.byte())
+            .with(Data::new(&data).unwrap())
     }
 
     /// Starts a session as an honest host would, on the present connection if there is one.
@@ -123,24 +124,17 @@ impl Run {
             self.peer.reset();
             self.connection = Some(self.coupler.handle_connect(self.now));
         }
-        self.say(&Message::control(
-            control::SET_CONFIGURATION,
-            control::START,
-            self.mode.option(),
-            Data::empty(),
-        ));
+        self.say(&Message::control(control::SET_CONFIGURATION, control::START, self.mode.option()));
         let Ok((challenges, response)) =
             Challenges::respond(&key(), &self.last_control_reply, &mut Counter(7))
         else {
             return;
         };
         self.peer.set_session((self.mode == Mode::TcpSecure).then(|| challenges.session(&key())));
-        self.say(&Message::control(
-            control::SET_CONFIGURATION,
-            [0, 0],
-            0,
-            Data::new(&response).unwrap(),
-        ));
+        self.say(
+            &Message::control(control::SET_CONFIGURATION, [0, 0], 0)
+                .with(Data::new(&response).unwrap()),
+        );
     }
 
     /// Whatever a stranger says, it must neither get a session nor end the host's.

@@ -149,7 +149,7 @@ impl Run {
         if session.is_some() {
             self.peer.set_session(session);
         }
-        self.say(&request.echo(status, data));
+        self.say(&request.echo(status).with(data));
         self.settle();
     }
 

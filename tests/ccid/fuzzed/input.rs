@@ -53,7 +53,7 @@ impl<'a> Input<'a> {
 }
 
 pub fn key() -> Key {
-    Key::new(*b"known to the run")
+    Key::new(b"known to the run")
 }
 
 pub struct Counter(pub u8);

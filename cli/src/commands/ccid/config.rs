@@ -3,15 +3,16 @@
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 
+use doorbus::ccid::Error;
 use doorbus::ccid::host::{Mode, Request};
 use doorbus::ccid::registers::{MAX_PASSWORD, Network, Policy, Register, Setting};
-use doorbus::ccid::{Error, Key};
 use zeroize::Zeroizing;
 
 use super::host::{Link, LinkArgs, failure};
 use crate::failure::{Exit, Failure, Result};
 use crate::keyfile;
 use crate::output::{self, Fields, Style, Tone};
+use crate::values::{Parsed, one_of};
 
 /// Show a coupler's settings, or change them
 ///
@@ -42,17 +43,17 @@ struct Changes {
     #[arg(long, value_name = "FILE")]
     new_key_file: Option<PathBuf>,
     /// The least security that a host must use
-    #[arg(long, value_parser = ["open", "authenticated", "secure"])]
-    policy: Option<String>,
+    #[arg(long, value_parser = one_of(POLICY_NAMES, POLICIES))]
+    policy: Option<Policy>,
     /// The Telnet console
-    #[arg(long, value_parser = ["on", "off"])]
-    telnet: Option<String>,
+    #[arg(long, value_parser = one_of(["on", "off"], [true, false]))]
+    telnet: Option<bool>,
     /// The Telnet password, as the file's first line
     #[arg(long, value_name = "FILE")]
     password_file: Option<PathBuf>,
     /// Negotiate the Ethernet link, or force 10 Mbit/s half duplex
-    #[arg(long, value_parser = ["auto", "10-half"])]
-    ethernet: Option<String>,
+    #[arg(long, value_parser = one_of(["auto", "10-half"], [false, true]))]
+    ethernet: Option<bool>,
     /// Where the coupler is: up to 30 ASCII characters
     #[arg(long, value_name = "TEXT", value_parser = location)]
     location: Option<Setting>,
@@ -64,8 +65,8 @@ struct Changes {
     restart: bool,
 }
 
-const POLICIES: [(&str, Policy); 3] =
-    [("open", Policy::Open), ("authenticated", Policy::Authenticated), ("secure", Policy::Secure)];
+const POLICIES: [Policy; 3] = [Policy::Open, Policy::Authenticated, Policy::Secure];
+const POLICY_NAMES: [&str; 3] = ["open", "authenticated", "secure"];
 
 impl Args {
     pub fn run(self, style: Style) -> Result {
@@ -82,11 +83,11 @@ impl Args {
         for setting in &settings {
             link.require(0, Request::WriteRegister { setting, temporary })?;
             let name = if temporary { "applied" } else { "stored" };
-            style.result(name, Tone::Good, |fields| describe(fields, setting))?;
+            style.result(name, Tone::Good).setting(setting).print()?;
         }
         if self.changes.restart {
             link.require(0, Request::Restart)?;
-            style.result("restarted", Tone::Good, |_| {})?;
+            style.result("restarted", Tone::Good).print()?;
         }
         Ok(())
     }
@@ -96,16 +97,13 @@ impl Changes {
     /// The key comes before the policy that would demand it.
     fn settings(&self) -> Result<Vec<Setting>> {
         let key = self.new_key_file.as_ref().map(|path| keyfile::read_strong(path, false));
-        let policy = POLICIES.iter().find(|(name, _)| self.policy.as_deref() == Some(name));
         let settings = [
-            key.transpose()?.map(|key| Setting::Key(Key::new(*key.as_bytes()))),
+            key.transpose()?.map(Setting::Key),
             self.password_file.as_deref().map(password).transpose()?,
-            policy.map(|(_, policy)| Setting::Policy(*policy)),
-            self.telnet.as_ref().map(|state| Setting::Telnet { enabled: state == "on" }),
+            self.policy.map(Setting::Policy),
+            self.telnet.map(|enabled| Setting::Telnet { enabled }),
             self.location.clone(),
-            self.ethernet
-                .as_ref()
-                .map(|link| Setting::Ethernet { force_10_half_duplex: link != "auto" }),
+            self.ethernet.map(|force_10_half_duplex| Setting::Ethernet { force_10_half_duplex }),
             self.tcp_port.map(Setting::Port),
             self.network.clone(),
         ];
@@ -128,33 +126,31 @@ fn show(link: &mut Link, style: Style) -> Result {
             Err(error) => return Err(failure(error)),
         }
     }
-    style.result("settings", Tone::Plain, |fields| {
-        settings.iter().for_each(|setting| describe(fields, setting));
-    })
+    settings.iter().fold(&mut style.result("settings", Tone::Plain), Fields::setting).print()
 }
 
-pub fn describe(fields: &mut Fields<'_>, setting: &Setting) {
-    match setting {
-        Setting::Telnet { enabled } => fields.flag("telnet", *enabled),
-        Setting::Network(Network { address, mask, gateway }) => fields
-            .word("address", &address.to_string())
-            .word("mask", &mask.to_string())
-            .word("gateway", &gateway.to_string()),
-        Setting::Port(port) => fields.number("tcp_port", *port),
-        Setting::Policy(policy) => {
-            let named = POLICIES.iter().find(|(_, other)| other == policy);
-            fields.word("policy", named.map_or("unknown", |(name, _)| name))
+impl Fields {
+    pub fn setting(&mut self, setting: &Setting) -> &mut Self {
+        match setting {
+            Setting::Telnet { enabled } => self.flag("telnet", *enabled),
+            Setting::Network(Network { address, mask, gateway }) => self
+                .word("address", &address.to_string())
+                .word("mask", &mask.to_string())
+                .word("gateway", &gateway.to_string()),
+            Setting::Port(port) => self.number("tcp_port", *port),
+            Setting::Policy(policy) => self
+                .word("policy", POLICY_NAMES[POLICIES.partition_point(|weaker| weaker < policy)]),
+            Setting::Key(_) => self.word("key", "hidden"),
+            Setting::Ethernet { force_10_half_duplex } => {
+                self.word("ethernet", if *force_10_half_duplex { "10-half" } else { "auto" })
+            }
+            Setting::Location(text) => self.text("location", text.as_str()),
+            Setting::Password(_) => self.word("password", "hidden"),
         }
-        Setting::Key(_) => fields.word("key", "hidden"),
-        Setting::Ethernet { force_10_half_duplex } => {
-            fields.word("ethernet", if *force_10_half_duplex { "10-half" } else { "auto" })
-        }
-        Setting::Location(text) => fields.text("location", text.as_str()),
-        Setting::Password(_) => fields.word("password", "hidden"),
-    };
+    }
 }
 
-fn network(text: &str) -> std::result::Result<Setting, String> {
+fn network(text: &str) -> Parsed<Setting> {
     let parts: std::result::Result<Vec<Ipv4Addr>, _> =
         text.split(',').map(|part| part.trim().parse()).collect();
     let network = match parts.as_deref() {
@@ -167,7 +163,7 @@ fn network(text: &str) -> std::result::Result<Setting, String> {
     Ok(setting)
 }
 
-fn location(text: &str) -> std::result::Result<Setting, String> {
+fn location(text: &str) -> Parsed<Setting> {
     Setting::parse(Register::Location, text.as_bytes())
         .or(Err("up to 30 ASCII characters fit".to_owned()))
 }

@@ -6,21 +6,20 @@ use std::path::PathBuf;
 use doorbus::ccid::coupler::{Config, Event, Job, JobKind};
 use doorbus::ccid::registers::{Policy, Setting};
 use doorbus::ccid::wire::Framing;
-use doorbus::ccid::{Coupler, Key, MAX_ATR, MAX_DATA, SlotError};
+use doorbus::ccid::{Coupler, Error, MAX_ATR, MAX_DATA, SlotError};
 use doorbus::engine::{self, CouplerApplication, OneChannel, Shared};
 use doorbus::entropy::SystemEntropy;
 use doorbus::time::Instant;
 use doorbus::transport::server::Server;
 use doorbus::transport::tcp::Listener;
 
-use super::config;
 use super::host::{failure, mode_name, no_key_on_serial};
 use crate::failure::{Exit, Failure, Result};
 use crate::keyfile;
 use crate::output::{self, Style, Tone};
 use crate::port::{self, ServeArgs};
-use crate::system::{self, Lifetime};
-use crate::values::{self, Hex};
+use crate::system::{self, DurationArgs};
+use crate::values::{self, Hex, Parsed};
 
 /// Loopback, with the port that couplers have from the factory.
 const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 3999);
@@ -54,7 +53,7 @@ pub struct Args {
     #[arg(short, long, default_value = "38400", value_parser = values::baud)]
     baud: u32,
     #[command(flatten)]
-    lifetime: Lifetime,
+    duration: DurationArgs,
     #[command(flatten)]
     serve: ServeArgs,
 }
@@ -69,7 +68,7 @@ struct Emulator {
 
 impl Args {
     pub fn run(self, style: Style) -> Result {
-        let running = self.lifetime.begin()?;
+        let running = self.duration.begin()?;
         let is_serial = self.serve.port.is_some() || self.serve.pty || self.serve.link.is_some();
         let coupler = self.coupler(if is_serial { Framing::Serial } else { Framing::Tcp })?;
         let emulator = Emulator { coupler, args: self, style, result: Ok(()) };
@@ -81,7 +80,7 @@ impl Args {
         match (&self.key_file, framing) {
             (Some(_), Framing::Serial) => return Err(no_key_on_serial()),
             (Some(path), Framing::Tcp) => {
-                let key = Key::new(*keyfile::read_for_emulator(path)?.as_bytes());
+                let key = keyfile::read_for_emulator(path)?;
                 config.settings = vec![Setting::Key(key), Setting::Policy(Policy::Secure)];
             }
             (None, Framing::Tcp) => output::warn("with no --key-file, any host is served"),
@@ -118,7 +117,7 @@ impl Emulator {
         port::announce(self.style, &port.name)?;
         self.run(running, |emulator, due_at| {
             port.wait(due_at);
-            engine::refresh_coupler(emulator, &mut OneChannel(port.transport()));
+            engine::refresh_coupler(emulator, &mut OneChannel(&mut *port.transport));
         })
     }
 
@@ -129,7 +128,7 @@ impl Emulator {
         port::announce(self.style, &port::served_name(listener.local_addr().unwrap_or(address)))?;
         let mut server = Server::new(listener);
         self.run(running, |emulator, due_at| {
-            system::wait_for_any(server.descriptors(), due_at);
+            server.wait(system::wait_for(due_at));
             engine::refresh_coupler(emulator, &mut server);
         })
     }
@@ -153,7 +152,7 @@ impl Emulator {
         self.result
     }
 
-    fn obey(&mut self, line: &str) -> std::result::Result<(), String> {
+    fn obey(&mut self, line: &str) -> Parsed<()> {
         let (verb, rest) = line.trim().split_once(char::is_whitespace).unwrap_or((line.trim(), ""));
         let changed = match verb.to_ascii_lowercase().as_str() {
             "insert" => {
@@ -169,24 +168,25 @@ impl Emulator {
 
     fn report(&mut self, event: Event) -> Result {
         let style = self.style;
-        let ended = |name: &str, why: doorbus::ccid::Error| {
-            style.event(name, Tone::Warning, |fields| _ = fields.text("reason", why.to_string()))
+        let ended = |name: &str, why: Error| {
+            style.event(name, Tone::Warning).text("reason", why.to_string()).print()
         };
         match event {
-            Event::Started(mode) => style
-                .event("started", Tone::Good, |fields| _ = fields.word("mode", mode_name(mode))),
+            Event::Started(mode) => {
+                style.event("started", Tone::Good).word("mode", mode_name(mode)).print()
+            }
             Event::Ended(why) => ended("ended", why),
             Event::TurnedAway(why) => ended("turned_away", why),
-            Event::Stored(setting) => {
-                style.event("stored", Tone::Plain, |fields| config::describe(fields, &setting))
-            }
+            Event::Stored(setting) => style.event("stored", Tone::Plain).setting(&setting).print(),
             Event::Job(job) => {
                 let answer = self.args.answer(&job);
                 self.coupler.answer(job.id, answer).map_err(failure)?;
                 let (JobKind::Apdu, Ok(response)) = (job.kind, answer) else { return Ok(()) };
-                style.event("apdu", Tone::Plain, |fields| {
-                    fields.hex("command", &job.data).hex("response", response);
-                })
+                style
+                    .event("apdu", Tone::Plain)
+                    .hex("command", &job.data)
+                    .hex("response", response)
+                    .print()
             }
             Event::JobCancelled(_) | Event::PoweredOff { .. } => Ok(()),
         }
@@ -209,11 +209,11 @@ impl CouplerApplication for Emulator {
     }
 }
 
-fn uid(text: &str) -> std::result::Result<Hex, String> {
+fn uid(text: &str) -> Parsed<Hex> {
     values::hex_of_length(text, 1..=32)
 }
 
-fn response(text: &str) -> std::result::Result<(Hex, Hex), String> {
+fn response(text: &str) -> Parsed<(Hex, Hex)> {
     let (start, response) = text.split_once('=').ok_or("write it as 00A40400=9000")?;
     Ok((values::hex(start)?, values::hex_of_length(response, 2..=MAX_DATA)?))
 }

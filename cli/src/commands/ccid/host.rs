@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use doorbus::ccid::host::{Config, Event, Mode, Request};
 use doorbus::ccid::wire::HEADER_LEN;
-use doorbus::ccid::{Data, Error, Host, Key};
+use doorbus::ccid::{Data, Error, Host};
 use doorbus::engine::{self, Shared};
 use doorbus::entropy::SystemEntropy;
 use doorbus::time::{Duration, Instant};
@@ -37,6 +37,9 @@ pub struct LinkArgs {
     port: PortArgs,
 }
 
+/// Its error is the coupler's or the link's, and need not end the command.
+pub type Response = std::result::Result<Data, Error>;
+
 pub struct Link {
     pub host: Host,
     port: Port,
@@ -62,8 +65,7 @@ impl LinkArgs {
         let mode = self.mode()?;
         let key =
             self.key_file.as_ref().map(|path| keyfile::read_strong(path, self.allow_weak_key));
-        let key = key.transpose()?.map(|key| Key::new(*key.as_bytes()));
-        let config = Config { baud: self.baud, ..Config::new(mode, key) };
+        let config = Config { baud: self.baud, ..Config::new(mode, key.transpose()?) };
         let host = Host::new(config, Box::new(SystemEntropy)).map_err(failure)?;
         let mut link = Link { host, port: self.port.open(self.baud)?, events: VecDeque::new() };
         let mut is_first_attempt = true;
@@ -88,12 +90,7 @@ impl Link {
         self.events.pop_front().or_else(|| self.turn())
     }
 
-    /// The inner error is the coupler's or the link's; the outer one ends the command.
-    pub fn request(
-        &mut self,
-        slot: u8,
-        request: Request<'_>,
-    ) -> Result<std::result::Result<Data, Error>> {
+    pub fn request(&mut self, slot: u8, request: Request<'_>) -> Result<Response> {
         if let Err(error) = self.host.submit(0, slot, request) {
             return Ok(Err(error));
         }
@@ -118,7 +115,7 @@ impl Link {
             std::thread::sleep(system::wait_for(due_at));
         }
         let mut turn = UntilEvent { host: &mut self.host, event: None };
-        engine::refresh_host(&mut turn, self.port.transport());
+        engine::refresh_host(&mut turn, &mut *self.port.transport);
         turn.event
     }
 }
@@ -151,7 +148,7 @@ impl Drop for Link {
     fn drop(&mut self) {
         let was_online = self.host.identity().is_some();
         let mut turn = UntilEvent { host: &mut self.host, event: None };
-        engine::stop_host(&mut turn, self.port.transport());
+        engine::stop_host(&mut turn, &mut *self.port.transport);
         // Its answer must not be left on a serial line for the next command.
         let (deadline, mut left) = (system::now() + STOP_REPLY_TIME, HEADER_LEN);
         while was_online && left > 0 && system::now() < deadline && self.port.check_alive().is_ok()

@@ -8,10 +8,10 @@ use doorbus::ccid::host::{Event, Request};
 use doorbus::ccid::wire::CardState;
 use doorbus::ccid::{Error, MAX_DATA};
 
-use self::host::{Link, LinkArgs};
+use self::host::{Link, LinkArgs, Response};
 use crate::failure::Result;
 use crate::output::{Fields, Style, Tone};
-use crate::system::Lifetime;
+use crate::system::DurationArgs;
 use crate::values::{self, Hex};
 
 pub const EXAMPLES: &str = "\
@@ -31,7 +31,7 @@ pub enum Command {
     #[command(after_help = "Examples:\n  doorbus ccid watch /dev/ttyUSB0 --baud 38400")]
     Watch {
         #[command(flatten)]
-        lifetime: Lifetime,
+        duration: DurationArgs,
         #[command(flatten)]
         link: LinkArgs,
     },
@@ -59,8 +59,8 @@ impl Command {
     pub fn run(self, style: Style) -> Result {
         match self {
             Self::Info(link) => info(&mut link.connect()?, style),
-            Self::Watch { lifetime, link } => {
-                let running = lifetime.begin()?;
+            Self::Watch { duration, link } => {
+                let running = duration.begin()?;
                 watch(&mut link.connect()?, style, running)
             }
             Self::Apdu { slot, link, apdus } => exchange(&mut link.connect()?, style, slot, &apdus),
@@ -70,92 +70,79 @@ impl Command {
     }
 }
 
-fn describe_coupler(fields: &mut Fields<'_>, link: &Link) {
-    let Some(identity) = link.host.identity() else { return };
+fn print_coupler(mut fields: Fields, link: &Link) -> Result {
+    let Some(identity) = link.host.identity() else { return fields.print() };
     fields.text("vendor", identity.vendor.as_str()).text("product", identity.product.as_str());
     fields.text("serial", identity.serial_number.as_str());
     fields.hex("vendor_id", &identity.vendor_id.to_be_bytes());
     fields.hex("product_id", &identity.product_id.to_be_bytes());
     fields.hex("version", &identity.version.to_be_bytes()).number("slots", identity.slots);
-    fields.word("mode", host::mode_name(link.host.mode()));
+    fields.word("mode", host::mode_name(link.host.mode())).print()
 }
 
 fn info(link: &mut Link, style: Style) -> Result {
-    style.result("coupler", Tone::Good, |fields| describe_coupler(fields, link))?;
+    print_coupler(style.result("coupler", Tone::Good), link)?;
     for slot in 0..link.host.identity().map_or(0, |identity| identity.slots) {
-        let card = Card::read(link, slot)?;
+        let card = read_card(link, slot)?;
         let present = link.host.card_state(slot) != CardState::Absent;
-        style.result("slot", Tone::Plain, |fields| {
-            fields.number("slot", slot).flag("present", present);
-            card.describe(fields);
-        })?;
+        let mut line = style.result("slot", Tone::Plain);
+        print_card(line.number("slot", slot).flag("present", present), card)?;
     }
     Ok(())
 }
 
 fn watch(link: &mut Link, style: Style, running: impl Fn() -> bool) -> Result {
-    style.event("online", Tone::Good, |fields| describe_coupler(fields, link))?;
+    print_coupler(style.event("online", Tone::Good), link)?;
     while running() {
-        match link.next_event() {
-            Some(Event::Online) => {
-                style.event("online", Tone::Good, |fields| describe_coupler(fields, link))?;
+        let Some(event) = link.next_event() else { continue };
+        match event {
+            Event::Online => print_coupler(style.event("online", Tone::Good), link),
+            Event::Offline(why) => {
+                style.event("offline", Tone::Bad).text("reason", why.to_string()).print()
             }
-            Some(Event::Offline(why)) => {
-                style.event("offline", Tone::Bad, |fields| {
-                    _ = fields.text("reason", why.to_string())
-                })?;
+            Event::CardInserted { slot } => {
+                let card = read_card(link, slot)?;
+                print_card(style.event("inserted", Tone::Good).number("slot", slot), card)
             }
-            Some(Event::CardInserted { slot }) => {
-                let card = Card::read(link, slot)?;
-                style.event("inserted", Tone::Good, |fields| {
-                    card.describe(fields.number("slot", slot))
-                })?;
+            Event::CardRemoved { slot } => {
+                style.event("removed", Tone::Plain).number("slot", slot).print()
             }
-            Some(Event::CardRemoved { slot }) => {
-                style.event("removed", Tone::Plain, |fields| _ = fields.number("slot", slot))?;
-            }
-            Some(Event::Completed(_)) | None => {}
-        }
+            Event::Completed(_) => Ok(()),
+        }?;
     }
     Ok(())
 }
 
 fn exchange(link: &mut Link, style: Style, slot: u8, apdus: &[Hex]) -> Result {
     let atr = link.require(slot, Request::Connect)?;
-    style.result("connected", Tone::Good, |fields| {
-        _ = fields.number("slot", slot).hex("atr", &atr)
-    })?;
+    style.result("connected", Tone::Good).number("slot", slot).hex("atr", &atr).print()?;
     for Hex(apdu) in apdus {
         let response = link.require(slot, Request::Transmit(apdu))?;
         let (data, status) = response.split_at(response.len().saturating_sub(2));
         let tone = if status == [0x90, 0x00] { Tone::Good } else { Tone::Warning };
-        style.result("response", tone, |fields| {
-            fields.hex("command", apdu).hex("data", data).hex("status", status);
-        })?;
+        let mut line = style.result("response", tone);
+        line.hex("command", apdu).hex("data", data).hex("status", status).print()?;
     }
     link.require(slot, Request::Disconnect).map(drop)
 }
 
-/// What could be read of a card.
-struct Card([(&'static str, std::result::Result<doorbus::ccid::Data, Error>); 2]);
+/// The UID and the ATR, as far as they can be read.
+fn read_card(link: &mut Link, slot: u8) -> Result<[Response; 2]> {
+    let atr = link.request(slot, Request::Status)?;
+    let uid = match &atr {
+        Ok(atr) if !atr.is_empty() => link.request(slot, Request::ReadUid)?,
+        _ => Err(Error::NoUid),
+    };
+    Ok([uid, atr])
+}
 
-impl Card {
-    fn read(link: &mut Link, slot: u8) -> Result<Self> {
-        let atr = link.request(slot, Request::Status)?;
-        let uid = match &atr {
-            Ok(atr) if !atr.is_empty() => link.request(slot, Request::ReadUid)?,
-            _ => Err(Error::NoUid),
+fn print_card(fields: &mut Fields, card: [Response; 2]) -> Result {
+    for (name, value) in ["uid", "atr"].into_iter().zip(card) {
+        match value {
+            Ok(bytes) => fields.optional_hex(name, &bytes),
+            Err(Error::NoUid | Error::NoCard) => continue,
+            Err(error) => fields.text(&format!("{name}_error"), error.to_string()),
         };
-        Ok(Self([("uid", uid), ("atr", atr)]))
     }
-
-    fn describe(&self, fields: &mut Fields<'_>) {
-        for (name, value) in &self.0 {
-            match value {
-                Ok(bytes) if !bytes.is_empty() => _ = fields.hex(name, bytes),
-                Ok(_) | Err(Error::NoUid | Error::NoCard) => {}
-                Err(error) => _ = fields.text(&format!("{name}_error"), error.to_string()),
-            }
-        }
-    }
+    fields.print()
 }

@@ -13,7 +13,7 @@ use self::script::Script;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::Style;
 use crate::port::{self, ServeArgs};
-use crate::system::Lifetime;
+use crate::system::DurationArgs;
 use crate::{keyfile, values};
 
 /// Be one or more readers, to test a panel
@@ -50,7 +50,7 @@ pub struct Args {
     #[arg(short, long, value_parser = values::baud)]
     baud: Option<u32>,
     #[command(flatten)]
-    lifetime: Lifetime,
+    duration: DurationArgs,
     #[command(flatten)]
     serve: ServeArgs,
 }
@@ -66,7 +66,7 @@ impl Args {
         let readers =
             readers.map(|(address, file)| self.reader(LineSettings { address, baud }, file, style));
         let mut readers = readers.collect::<Result<Vec<_>>>()?;
-        let running = self.lifetime.begin()?;
+        let running = self.duration.begin()?;
         let port = &mut self.serve.open(baud)?;
         port::announce(style, &port.name)?;
 
@@ -87,13 +87,8 @@ impl Args {
                     sender = reader.pd.has_frame().then_some(index);
                 }
             }
-            port.wait(
-                readers
-                    .iter_mut()
-                    .map(|reader| reader.pd.poll_timeout())
-                    .min()
-                    .unwrap_or(Instant::NEVER),
-            );
+            let due_at = readers.iter_mut().map(|reader| reader.pd.poll_timeout()).min();
+            port.wait(due_at.unwrap_or(Instant::NEVER));
         }
         Ok(())
     }

@@ -43,8 +43,6 @@ pub struct Reader {
     pub device: Device,
     /// A panel has had a link that can carry cards.
     pub was_ready: bool,
-    /// Reports that the panel has yet to take.
-    pub waiting: usize,
     style: Style,
 }
 
@@ -52,6 +50,8 @@ pub struct Reader {
 pub struct Device {
     pub tamper: bool,
     pub inputs: [u8; CONTACTS],
+    /// Reports that the panel has yet to take.
+    pub waiting: usize,
     outputs: [Relay; CONTACTS],
     file_check: Option<crc::Digest<'static, u32>>,
     /// How much of the file `file_check` covers.
@@ -87,22 +87,14 @@ impl Reader {
             settings: Settings { security, ..Settings::STRICT },
         };
         let pd = Pd::new(system::now(), config, Box::new(SystemEntropy)).map_err(panel::refused)?;
-        let (engine, inbox) = Default::default();
-        Ok(Self {
-            pd,
-            engine,
-            inbox,
-            device: Device::default(),
-            was_ready: false,
-            waiting: 0,
-            style,
-        })
+        let (engine, inbox, device) = Default::default();
+        Ok(Self { pd, engine, inbox, device, was_ready: false, style })
     }
 
     pub fn refresh(&mut self, port: &mut Port, may_send: bool) -> Result {
-        let Self { pd, engine, inbox, device, waiting, style, .. } = self;
-        let channel = Multidrop { inbox, port: port.transport(), may_send };
-        let mut running = Running { pd, channel, device, waiting, style: *style, result: Ok(()) };
+        let Self { pd, engine, inbox, device, style, .. } = self;
+        let channel = Multidrop { inbox, port: &mut *port.transport, may_send };
+        let mut running = Running { pd, channel, device, style: *style, result: Ok(()) };
         engine.refresh(&mut running);
         running.result?;
         let is_trusted = self.pd.is_secure() || !self.pd.settings().security.require_secure;
@@ -116,17 +108,17 @@ struct Running<'a> {
     pd: &'a mut Pd<OwnedMessage>,
     channel: Multidrop<'a>,
     device: &'a mut Device,
-    waiting: &'a mut usize,
     style: Style,
     /// A failure to print ends the refresh.
     result: Result,
 }
 
 impl Running<'_> {
-    fn say(&mut self, name: &str, tone: Tone, fill: impl FnOnce(&mut Fields<'_>)) {
-        let address = self.pd.line_settings().address;
-        self.result =
-            self.style.event(name, tone, |fields| fill(fields.number("address", address)));
+    /// Begins a line about this reader.
+    fn event(&self, name: &str, tone: Tone) -> Fields {
+        let mut line = self.style.event(name, tone);
+        line.number("address", self.pd.line_settings().address);
+        line
     }
 }
 
@@ -153,44 +145,45 @@ impl PdApplication<OwnedMessage> for Running<'_> {
         // No buffer is lent.
         let Data::Copied(data) = data else { return self.pd.answer(Answer::Refuse(nak::LENGTH)) };
         let command = Command::parse(code, data).unwrap_or(Command::Unknown { code, data });
-        self.say("command", Tone::Plain, |fields| {
-            describe::command(fields.word("name", describe::name(false, code)), &command);
-        });
+        let name = describe::name(false, code);
+        self.result =
+            self.event("command", Tone::Plain).word("name", name).command(&command).print();
         self.pd.answer(self.device.obey(&command, &mut Vec::new()));
     }
 
     fn handle_completion(&mut self, payload: OwnedMessage, outcome: Outcome) {
-        *self.waiting -= 1;
+        self.device.waiting -= 1;
         let (name, tone) =
             if outcome.is_ok() { ("delivered", Tone::Good) } else { ("dropped", Tone::Bad) };
-        self.say(name, tone, |fields| {
-            fields.number("line", payload.tag).word("name", describe::name(true, payload.code));
-            outcome.err().into_iter().for_each(|why| _ = fields.text("reason", why.text()));
-        });
+        let mut line = self.event(name, tone);
+        line.number("line", payload.tag).word("name", describe::name(true, payload.code));
+        if let Err(why) = outcome {
+            line.text("reason", why.text());
+        }
+        self.result = line.print();
     }
 
     fn handle_notice(&mut self, notice: Notice) {
-        match notice {
-            Notice::Log(note) => panel::log(self.pd.line_settings().address, note),
-            Notice::Online(true) => self.say("online", Tone::Good, |_| {}),
-            Notice::Online(false) => self.say("offline", Tone::Bad, |_| {}),
+        self.result = match notice {
+            Notice::Log(note) => return panel::log(self.pd.line_settings().address, note),
+            Notice::Online(true) => self.event("online", Tone::Good).print(),
+            Notice::Online(false) => self.event("offline", Tone::Bad).print(),
             Notice::Session { active: true, default_key } => {
                 let (key, tone) =
                     if default_key { ("default", Tone::Warning) } else { ("own", Tone::Good) };
-                self.say("session", tone, |fields| _ = fields.word("key", key));
+                self.event("session", tone).word("key", key).print()
             }
             Notice::Transfer(transfer, TransferStage::Done(outcome)) => {
                 let check = self.device.file_check.take().map_or(0, crc::Digest::<u32>::finalize);
-                let bytes = self.device.file_offset;
-                self.say("file", Tone::Plain, |fields| {
-                    fields.number("file_type", transfer.object).number("bytes", bytes);
-                    fields
-                        .hex("crc32", &check.to_be_bytes())
-                        .flag("whole", outcome == TransferOutcome::Ok);
-                });
+                self.event("file", Tone::Plain)
+                    .number("file_type", transfer.object)
+                    .number("bytes", self.device.file_offset)
+                    .hex("crc32", &check.to_be_bytes())
+                    .flag("whole", outcome == TransferOutcome::Ok)
+                    .print()
             }
-            _ => {}
-        }
+            _ => return,
+        };
     }
 
     fn open_file(&mut self, _: u8, _: u32) -> bool {
@@ -222,10 +215,9 @@ impl Device {
                 return Answer::AcceptWith(Reply::Status { kind, states }.encode());
             }
             Command::Output(output) => {
-                self.outputs
-                    .get_mut(usize::from(output.number))
-                    .into_iter()
-                    .for_each(|relay| relay.switch(output));
+                if let Some(relay) = self.outputs.get_mut(usize::from(output.number)) {
+                    relay.switch(output);
+                }
             }
             Command::Unknown { .. } | Command::Diagnostic { .. } => {
                 return Answer::Refuse(nak::UNKNOWN_COMMAND);

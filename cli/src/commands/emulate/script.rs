@@ -10,15 +10,13 @@ use doorbus::wire::Reply;
 use doorbus::wire::records::StatusKind;
 
 use super::reader::{Device, Reader};
-use crate::values::{self, Hex};
+use crate::values::{self, Hex, Parsed};
 use crate::{describe, output, system};
 
 /// Past this many undelivered reports, a long script would see its cards go stale in the queue.
 const BACKLOG_LIMIT: usize = 8;
 const UNSPECIFIED_FORMAT: u8 = 0;
 const WIEGAND_FORMAT: u8 = 1;
-
-type Parsed<T> = Result<T, String>;
 
 pub struct Script {
     lines: Receiver<(u64, String)>,
@@ -60,7 +58,7 @@ impl Script {
         let is_meant =
             |reader: &&mut Reader| address.is_none_or(|at| at == reader.pd.line_settings().address);
         let reader = readers.iter_mut().find(is_meant).ok_or("no reader has that address")?;
-        if !self.is_typed && (!reader.was_ready || reader.waiting >= BACKLOG_LIMIT) {
+        if !self.is_typed && (!reader.was_ready || reader.device.waiting >= BACKLOG_LIMIT) {
             return Ok(false);
         }
         let verb = words.first().map(|verb| verb.to_ascii_lowercase()).unwrap_or_default();
@@ -71,7 +69,7 @@ impl Script {
         }
         let message = OwnedMessage { tag: number, ..report(&verb, rest, &mut reader.device)? };
         reader.pd.submit(system::now(), message).map_err(|refusal| refusal.text())?;
-        reader.waiting += 1;
+        reader.device.waiting += 1;
         Ok(true)
     }
 }

@@ -94,7 +94,7 @@ impl Args {
             .with_message("0");
         let mut found = Vec::new();
         while !system::stop_requested() && (found.is_empty() || !self.first) {
-            let step = step_discovery(discovery, port.transport(), system::now);
+            let step = step_discovery(discovery, &mut *port.transport, system::now);
             port.check_alive()?;
             match step.unwrap_or(Step::Done) {
                 Step::SetBaud(baud) => {
@@ -133,28 +133,25 @@ impl Args {
         };
         let is_safe =
             matches!(findings.keying, Keying::Given(_) | Keying::Keyed) && !findings.plaintext;
-        style.result("reader", if is_safe { Tone::Good } else { Tone::Warning }, |fields| {
-            fields.number("address", line.address);
-            if !port::is_tcp(&self.port.name) {
-                fields.number("baud", line.baud);
-            }
-            findings.identity.iter().for_each(|identity| describe::identity(fields, identity));
-            fields.word("security", security).flag("plaintext", findings.plaintext);
-            if let Keying::Given(index) = findings.keying {
-                fields.path("key_file", &self.key_file[index]);
-            }
-            if style == Style::Json {
-                describe::capability_records(fields, &findings.capabilities);
-            }
-        })?;
-        if style == Style::Json {
-            return Ok(());
+        let mut fields = style.result("reader", if is_safe { Tone::Good } else { Tone::Warning });
+        fields.number("address", line.address);
+        if !port::is_tcp(&self.port.name) {
+            fields.number("baud", line.baud);
         }
-        let capabilities = Capabilities::parse(&findings.capabilities);
-        let words = capabilities
-            .iter()
-            .map(|(code, capability)| describe::capability_words(code, capability));
-        let lines = std::iter::once(advice.to_owned()).chain(words);
-        output::print(lines.map(|line| format!("  {line}\n")).collect::<String>().as_bytes())
+        if let Some(identity) = &findings.identity {
+            fields.identity(identity);
+        }
+        fields.word("security", security).flag("plaintext", findings.plaintext);
+        if let Keying::Given(index) = findings.keying {
+            fields.path("key_file", &self.key_file[index]);
+        }
+        if style == Style::Json {
+            return fields.capabilities(&findings.capabilities).print();
+        }
+        fields.put("\n  ").put(advice);
+        for (code, capability) in Capabilities::parse(&findings.capabilities).iter() {
+            fields.put("\n  ").put(&describe::capability_words(code, capability));
+        }
+        fields.print()
     }
 }
