@@ -129,5 +129,3 @@ impl fmt::Display for Error {
         })
     }
 }
-
-impl core::error::Error for Error {}

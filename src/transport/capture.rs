@@ -24,11 +24,7 @@ impl Capture {
     /// Makes a new file that only its owner can read, since frames hold card data. An existing
     /// file is never replaced.
     pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
-        Self::new(create_private(path.as_ref())?)
-    }
-
-    /// Starts a capture in an empty file or a pipe.
-    pub fn new(mut file: File) -> io::Result<Self> {
+        let mut file = create_private(path.as_ref())?;
         let version = 2 | (4 << 16);
         let header = [MAGIC_MICROSECONDS, version, 0, 0, SNAP_LENGTH, LINK_TYPE];
         file.write_all(header.map(u32::to_le_bytes).as_flattened())?;
