@@ -29,8 +29,8 @@ static int take(struct frame *frame, uint8_t *buffer, int room)
 static int panel_send(void *data, uint8_t *bytes, int length)
 {
     struct instant_bus *bus = data;
-    /* The address follows the mark byte and the start of message. */
-    bus->addressed = bytes[2];
+    /* The address follows one or two mark bytes and the start of message. */
+    bus->addressed = bytes[bytes[1] == 0xFF ? 3 : 2];
     return put(&bus->command, bytes, length);
 }
 
