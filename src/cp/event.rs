@@ -39,6 +39,11 @@ pub enum Event<'a, P> {
         offset: u32,
         len: usize,
     },
+    /// The link's [`key_record`](super::Link::key_record) is to be stored. Needs
+    /// [`Cp::handle_stored`](super::Cp::handle_stored).
+    Store {
+        link: usize,
+    },
     /// Follows the completion of every file.
     CloseFile {
         link: usize,
@@ -95,6 +100,10 @@ impl<P: Payload> Context<P> {
 
     pub fn notify(&mut self, notice: Notice) {
         self.raise(Event::Notice { link: self.link, notice });
+    }
+
+    pub fn ask_to_store(&mut self) {
+        self.raise(Event::Store { link: self.link });
     }
 
     pub fn log(&mut self, note: Note) {

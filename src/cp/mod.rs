@@ -4,7 +4,8 @@
 //! 1. [`Cp::handle_tick`];
 //! 2. [`Cp::handle_bytes`] with what was read, and [`Cp::handle_timeout`] when reading is over;
 //! 3. after each of those, [`Cp::poll_event`] until it gives `None`, with one
-//!    [`Cp::handle_file_data`] for each [`Event::ReadFile`];
+//!    [`Cp::handle_file_data`] for each [`Event::ReadFile`], and one [`Cp::handle_stored`] for each
+//!    [`Event::Store`];
 //! 4. [`Cp::poll_transmit`], then [`Cp::handle_sent`] with what the driver took.
 //!
 //! [`Cp::poll_timeout`] says when the next tick is due if no bytes arrive. The other calls may come
@@ -28,7 +29,7 @@ use self::parts::keys::check_key_policy;
 pub use self::parts::smartcard::ScanPlan;
 use self::schedule::Schedule;
 use crate::entropy::Entropy;
-use crate::link::{Failure, Line, Notice, Outcome, Payload, Refusal, Settings};
+use crate::link::{Failure, KeyRecord, Line, Notice, Outcome, Payload, Refusal, Settings};
 use crate::secure::{Key, Vault};
 use crate::time::{Duration, Instant};
 use crate::wire::CONFIGURATION_ADDRESS;
@@ -45,13 +46,18 @@ pub struct LinkConfig {
 
 impl LinkConfig {
     pub fn validate(&self) -> Result<(), Refusal> {
+        self.validate_with(None)
+    }
+
+    /// A link with a key store may have no key yet.
+    pub fn validate_with(&self, stored: Option<&KeyRecord>) -> Result<(), Refusal> {
         let policy = &self.settings.security;
         Refusal::Invalid("address is above 127")
             .unless(self.line.address <= CONFIGURATION_ADDRESS)?;
         Refusal::Invalid("baud_rate is 0").unless(self.line.baud > 0)?;
         self.settings.validate()?;
         self.key.iter().try_for_each(|key| policy.admit_key(key.as_bytes()).map(drop))?;
-        check_key_policy(policy, self.key.is_some(), self.key_is_master)
+        check_key_policy(policy, self.key.is_some() || stored.is_some(), self.key_is_master)
     }
 }
 
@@ -121,9 +127,20 @@ impl<P: Payload> Cp<P> {
 
     /// Gives the link's index: the lowest that is free.
     pub fn add_link(&mut self, now: Instant, config: LinkConfig) -> Result<usize, Refusal> {
-        let link = Link::new(now, config)?;
+        self.add_stored_link(now, config, None)
+    }
+
+    /// With what its key store holds, if it has one. That comes before what `config` says.
+    pub fn add_stored_link(
+        &mut self,
+        now: Instant,
+        config: LinkConfig,
+        stored: Option<&KeyRecord>,
+    ) -> Result<usize, Refusal> {
+        let baud = config.line.baud;
+        let link = Link::new(now, config, stored)?;
         if self.links.is_empty() {
-            self.line.set_baud(link.line_settings().baud);
+            self.line.set_baud(baud);
         }
         self.line.configure(link.settings());
         let free = self.links.iter().position(Option::is_none);
@@ -232,6 +249,17 @@ impl<P: Payload> Cp<P> {
                 event
             }
         })
+    }
+
+    /// Answers [`Event::Store`].
+    #[cold]
+    pub fn handle_stored(&mut self, index: usize, is_stored: bool) {
+        if let Some(Some(link)) = self.links.get_mut(index) {
+            let other = core::mem::replace(&mut self.cx.link, index);
+            link.handle_stored(&mut self.cx, is_stored);
+            self.cx.link = other;
+            self.schedule.hasten(index);
+        }
     }
 
     /// Just after an [`Event::Reply`] that answers a command: takes that command's completion out of

@@ -4,8 +4,8 @@
 
 use super::Channel;
 use super::application::{Application, Buffer, Data, Kept, Reading, STEP_BUDGET, send};
-use crate::cp::{Cp, Event};
-use crate::link::{Notice, Outcome, Payload};
+use crate::cp::{Cp, Event, Link};
+use crate::link::{KeyRecord, Notice, Outcome, Payload};
 
 /// `link` is the core's index of the link to a PD.
 pub trait CpApplication<P>: Application<Cp<P>> {
@@ -18,6 +18,11 @@ pub trait CpApplication<P>: Application<Cp<P>> {
 
     /// Says how much of `buffer` it filled: 0 if the bytes are not ready, `None` on an error.
     fn read_file(&mut self, link: usize, offset: u32, buffer: &mut [u8]) -> Option<usize>;
+
+    /// For a link with a key store. True once the record would outlast a power cut.
+    fn store(&mut self, _link: usize, _record: &KeyRecord) -> bool {
+        false
+    }
 
     /// Follows the completion of every file.
     fn close_file(&mut self, _link: usize) {}
@@ -46,6 +51,7 @@ enum Step<P> {
     Completed { link: usize, payload: P, outcome: Outcome },
     Notice { link: usize, notice: Notice },
     ReadFile { link: usize, offset: u32, len: usize },
+    Store { link: usize },
     CloseFile { link: usize },
     Removed { link: usize },
     Read { room: usize },
@@ -131,10 +137,22 @@ pub fn refresh_cp<P: Payload>(application: &mut impl CpApplication<P>, buffer: &
                     application.read_file(link, offset, room).and_then(|len| room.get(..len));
                 application.with(|cp| cp.handle_file_data(data));
             }
+            Step::Store { link } => {
+                store(application, link);
+                // A disk may take long enough for a deadline to pass.
+                (reading.now, input) = (application.now(), Input::Tick);
+            }
             Step::CloseFile { link } => application.close_file(link),
             Step::Removed { link } => application.handle_removal(link),
         }
     }
+}
+
+#[cold]
+fn store<P: Payload>(application: &mut impl CpApplication<P>, link: usize) {
+    let record = application.with(|cp| cp.link(link).map(Link::key_record).ok()).flatten();
+    let is_stored = record.is_some_and(|record| application.store(link, &record));
+    application.with(|cp| cp.handle_stored(link, is_stored));
 }
 
 #[inline]
@@ -150,6 +168,7 @@ fn next_event<P: Payload>(cp: &mut Cp<P>, buffer: &mut Buffer) -> Option<Step<P>
         Event::Completed { link, payload, outcome } => Step::Completed { link, payload, outcome },
         Event::Notice { link, notice } => Step::Notice { link, notice },
         Event::ReadFile { link, offset, len } => Step::ReadFile { link, offset, len },
+        Event::Store { link } => Step::Store { link },
         Event::CloseFile { link } => Step::CloseFile { link },
         Event::Removed { link } => Step::Removed { link },
     })

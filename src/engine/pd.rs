@@ -7,7 +7,7 @@ use zeroize::Zeroize;
 
 use super::Channel;
 use super::application::{Application, Buffer, Data, Kept, Read, Reading, STEP_BUDGET, send};
-use crate::link::{Note, Notice, Outcome, Payload};
+use crate::link::{KeyRecord, Note, Notice, Outcome, Payload};
 use crate::pd::{Answer, Event, Pd};
 use crate::wire::Command;
 use crate::wire::codes::{command, nak};
@@ -20,6 +20,11 @@ pub trait PdApplication<P>: Application<Pd<P>> {
 
     /// By a [`Notice::Line`], a channel that follows the speed has been told it.
     fn handle_notice(&mut self, notice: Notice);
+
+    /// For a PD with a key store. True once the record would outlast a power cut.
+    fn store(&mut self, _record: &KeyRecord) -> bool {
+        false
+    }
 
     /// False refuses the file.
     fn open_file(&mut self, file_type: u8, size: u32) -> bool;
@@ -47,6 +52,7 @@ enum Step<P> {
     Command { code: u8, data: Kept },
     OpenFile { file_type: u8, size: u32 },
     WriteFile { offset: u32, len: usize },
+    Store,
     FinishFile,
     CloseFile,
     Completed { payload: P, outcome: Outcome },
@@ -112,6 +118,7 @@ impl PdEngine {
                 Step::WriteFile { offset, len } => {
                     input = Input::Verdict(application.write_file(offset, &self.buffer.0[..len]));
                 }
+                Step::Store => input = Input::Verdict(store(application)),
                 Step::FinishFile => {
                     let answer = application.finish_file();
                     application.with(|pd| pd.answer(answer));
@@ -156,6 +163,7 @@ impl PdEngine {
             Event::WriteFile { offset, data } => {
                 Step::WriteFile { offset, len: self.buffer.copy(data) }
             }
+            Event::Store => Step::Store,
             Event::FinishFile => Step::FinishFile,
             Event::CloseFile => Step::CloseFile,
             Event::Completed { payload, outcome } => Step::Completed { payload, outcome },
@@ -195,4 +203,9 @@ impl PdEngine {
             self.buffer.0[..len].zeroize();
         }
     }
+}
+
+#[cold]
+fn store<P: Payload>(application: &mut impl PdApplication<P>) -> bool {
+    application.with(|pd| pd.key_record()).is_some_and(|record| application.store(&record))
 }

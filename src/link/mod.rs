@@ -8,6 +8,7 @@ mod outcome;
 mod payload;
 mod peer_limit;
 mod queue;
+mod record;
 mod settings;
 
 pub use counters::Counters;
@@ -18,6 +19,7 @@ pub use outcome::{Failure, Outcome, Refusal};
 pub use payload::{OwnedMessage, Payload, Role};
 pub use peer_limit::PeerLimit;
 pub use queue::Queue;
+pub use record::KeyRecord;
 pub use settings::{AuthForm, IdleGap, Security, Settings};
 
 /// Whether this build has transparent smart-card mode.

@@ -38,6 +38,8 @@ const fn log_text(text: &'static str) -> &'static str {
 
 impl Note {
     pub const SEND_FAILED: Self = Self::error("the channel's send failed; trying on");
+    pub const STORE_FAILED: Self =
+        Self::error("the key store could not be written; it keeps what it had");
     pub const SPEED_REFUSED: Self =
         Self::error("the port cannot run at the speed that COMSET asks for");
 

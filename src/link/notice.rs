@@ -1,6 +1,6 @@
 //! News about a link, for the application.
 
-use super::{Failure, Note};
+use super::{Failure, Note, Outcome};
 use crate::wire::Identity;
 use crate::wire::codes::{command, reply};
 use crate::wire::records::LineSettings;
@@ -17,6 +17,8 @@ pub enum Notice {
     Identity(Identity),
     /// A PD was given its key over the default key.
     Enrolled,
+    /// How a change of key ended, on a link with a key store.
+    KeyChange(Outcome),
     /// The PD's address or speed changed.
     Line(LineSettings),
     /// Why the link went down or cannot come up. The same reason is not repeated.

@@ -41,6 +41,8 @@ pub enum Failure {
     Flushed,
     /// The context was torn down, or the PD removed.
     Aborted,
+    /// The key store failed, so the change was not sent.
+    Store,
 }
 
 impl Failure {
@@ -65,6 +67,7 @@ impl Failure {
             Self::NoEntropy => c"the random source failed",
             Self::Flushed => c"flushed",
             Self::Aborted => c"torn down",
+            Self::Store => c"the key store could not be written",
         }
     }
 

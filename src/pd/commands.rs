@@ -1,6 +1,6 @@
 //! Acts on a command that has passed the sequence and security checks.
 
-use super::event::Question;
+use super::event::{Change, Question};
 use super::outbox::AfterReply;
 use super::{Answer, Pd, rules};
 use crate::link::{
@@ -227,11 +227,14 @@ impl<P: Payload> Pd<P> {
         };
         let line = chosen.and_then(|bytes| LineSettings::parse(&mut Cursor(&bytes)).ok());
         match line.filter(LineSettings::is_usable) {
-            Some(line) => {
-                self.reply(&line.encode(reply::COM));
-                self.outbox.after_reply = Some(AfterReply::SwitchLine(line));
-            }
+            Some(line) if self.store.is_some() => self.ask(Question::Store(Change::Line(line))),
+            Some(line) => self.confirm_line(line),
             None => self.nak(nak::RECORD),
         }
+    }
+
+    pub(super) fn confirm_line(&mut self, line: LineSettings) {
+        self.reply(&line.encode(reply::COM));
+        self.outbox.after_reply = Some(AfterReply::SwitchLine(line));
     }
 }

@@ -4,7 +4,7 @@ use super::Pd;
 use crate::link::{Notice, Outcome, Payload, TransferOutcome};
 use crate::wire::Message;
 use crate::wire::codes::command;
-use crate::wire::records::record_len;
+use crate::wire::records::{LineSettings, record_len};
 
 #[derive(Debug)]
 pub enum Event<'a, P> {
@@ -14,6 +14,8 @@ pub enum Event<'a, P> {
         code: u8,
         data: &'a [u8],
     },
+    /// [`Pd::key_record`] is to be stored. Needs an answer: `Accept` or `Refuse`.
+    Store,
     /// Needs an answer: `Accept` or `Refuse`.
     OpenFile {
         file_type: u8,
@@ -62,9 +64,22 @@ pub enum Answer<'a> {
 pub(super) enum Question {
     Command { record: usize },
     StoreProvedKey,
+    Store(Change),
     OpenFile,
     WriteFile,
     FinishFile,
+}
+
+/// What the key store is written for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Change {
+    /// It came over the default key.
+    FirstKey,
+    NewKey,
+    Decided {
+        is_new: bool,
+    },
+    Line(LineSettings),
 }
 
 impl<P: Payload> Pd<P> {
@@ -73,6 +88,7 @@ impl<P: Payload> Pd<P> {
         match self.question.take() {
             Some(Question::Command { record }) => self.answer_command(record, answer),
             Some(Question::StoreProvedKey) => self.answer_proved_key(answer),
+            Some(Question::Store(change)) => self.answer_store(change, answer.accepts()),
             Some(Question::OpenFile) => self.answer_open(answer),
             Some(Question::WriteFile) => self.answer_write(answer),
             Some(Question::FinishFile) => self.answer_finish(answer),
@@ -95,6 +111,7 @@ impl<P: Payload> Pd<P> {
             Question::StoreProvedKey => {
                 Event::Command { code: command::KEYSET, data: self.keys.staged_command()? }
             }
+            Question::Store(_) => Event::Store,
             Question::OpenFile => {
                 let fragment = self.file_fragment()?;
                 Event::OpenFile { file_type: fragment.file_type, size: fragment.total }

@@ -1,13 +1,14 @@
 //! The PD's keys: the handshake, install mode, and the change of key.
 //!
-//! A key that arrives in a session on the PD's own key is staged. It gets one handshake, and
-//! goes to the application only when a command in that session shows that the CP holds it too.
+//! A key that arrives in a session on the PD's own key is staged, and the PD answers to both until
+//! an authenticated command shows which the CP holds. In the session that brought the key, such a
+//! command proves that the ACK arrived, since its MAC is chained to the ACK's.
 
 use alloc::boxed::Box;
 
 use zeroize::{Zeroize, Zeroizing};
 
-use super::event::Question;
+use super::event::{Change, Question};
 use super::{Answer, Pd};
 use crate::entropy::Entropy;
 use crate::link::{Failure, Note, Notice, Payload, Refusal, Security};
@@ -20,13 +21,44 @@ use crate::wire::{Command, Reply};
 /// The key type of an SCBK in KEYSET.
 const BASE_KEY: u8 = 1;
 
+/// Whether each challenge in turn is answered with the staged key or the old one. Each comes twice
+/// running, since OSDP.Net challenges twice, and the length is odd, for CPs that alternate.
+const OFFERS_STAGED: [bool; 5] = [true, true, false, false, true];
+const FIRST_OLD_OFFER: u8 = 2;
+
 struct Staged {
     /// The DATA of the KEYSET that brought it.
     command: Zeroizing<[u8; 2 + Key::LEN]>,
-    /// The challenge of its one attempt. The same challenge again is the same attempt.
-    tried_with: Option<[u8; 8]>,
+    /// The same challenge again is the same attempt.
+    last_challenge: Option<[u8; 8]>,
+    next_offer: u8,
+    /// The present session or handshake is on this key, or brought it.
+    is_offered: bool,
     /// The application is busy storing it, so the old key may be gone and there is no way back.
     is_being_stored: bool,
+}
+
+impl Staged {
+    fn new(key: &Key) -> Self {
+        let mut command = Zeroizing::new([Key::LEN as u8; 2 + Key::LEN]);
+        command[0] = BASE_KEY;
+        command[2..].copy_from_slice(key.as_bytes());
+        Self {
+            command,
+            last_challenge: None,
+            next_offer: 0,
+            is_offered: true,
+            is_being_stored: false,
+        }
+    }
+
+    fn handle_challenge(&mut self, rnd_a: [u8; 8]) -> bool {
+        if !self.is_being_stored && self.last_challenge.replace(rnd_a) != Some(rnd_a) {
+            self.is_offered = OFFERS_STAGED[usize::from(self.next_offer) % OFFERS_STAGED.len()];
+            self.next_offer = (self.next_offer + 1) % OFFERS_STAGED.len() as u8;
+        }
+        self.is_offered
+    }
 }
 
 #[allow(clippy::large_enum_variant, reason = "a refresh must not allocate")]
@@ -99,7 +131,7 @@ impl Keys {
         if let Channel::Open(_, session) = &mut self.channel { Some(session) } else { None }
     }
 
-    pub fn session_proves_staged_key(&self) -> bool {
+    pub fn session_decides_key(&self) -> bool {
         self.staged.is_some() && self.session_kind() == Some(KeyKind::Own)
     }
 
@@ -107,7 +139,15 @@ impl Keys {
         self.staged.as_ref().map(|staged| &staged.command[..])
     }
 
-    fn staged_key(&self) -> Option<Key> {
+    pub fn own(&self) -> Option<Key> {
+        self.own.clone()
+    }
+
+    pub fn stage(&mut self, key: Option<&Key>) {
+        self.staged = key.map(Staged::new);
+    }
+
+    pub fn staged_key(&self) -> Option<Key> {
         self.staged_command()?.last_chunk().map(Key::new)
     }
 
@@ -115,15 +155,8 @@ impl Keys {
         if kind == KeyKind::Default {
             return self.is_installing(now).then_some(Key::DEFAULT);
         }
-        if self
-            .staged
-            .as_mut()
-            .filter(|staged| !staged.is_being_stored)
-            .is_some_and(|staged| *staged.tried_with.get_or_insert(rnd_a) != rnd_a)
-        {
-            self.staged = None;
-        }
-        self.staged_key().or_else(|| self.own.clone())
+        let is_staged = self.staged.as_mut().is_some_and(|staged| staged.handle_challenge(rnd_a));
+        if is_staged { self.staged_key() } else { self.own() }
     }
 }
 
@@ -183,6 +216,9 @@ impl<P: Payload> Pd<P> {
         }
         let (kind, initial_mac) = (*kind, handshake.initial_mac());
         self.keys.channel = Channel::Open(kind, handshake.session());
+        if let Some(staged) = self.keys.staged.as_mut().filter(|staged| staged.is_offered) {
+            staged.next_offer = 0;
+        }
         // Clear commands may have come between the two steps.
         self.end_exchanges(Failure::LinkRestarted);
         self.counters.sessions_opened += 1;
@@ -225,16 +261,21 @@ impl<P: Payload> Pd<P> {
         if key.is_weak() {
             self.log(Note::warning("the new key is easy to guess"));
         }
-        if kind == KeyKind::Default || self.settings.key_on_arrival {
-            return self.ask(Question::Command { record: 0 });
+        match (kind, self.store.is_some()) {
+            (KeyKind::Default, true) => self.ask(Question::Store(Change::FirstKey)),
+            (KeyKind::Own, true) => self.ask(Question::Store(Change::NewKey)),
+            (KeyKind::Own, false) if !self.settings.key_on_arrival => self.stage_offered_key(),
+            (_, false) => self.ask(Question::Command { record: 0 }),
         }
-        let mut command = Zeroizing::new([0; 2 + Key::LEN]);
-        command.copy_from_slice(self.command_data());
-        self.keys.staged = Some(Staged { command, tried_with: None, is_being_stored: false });
+    }
+
+    pub(super) fn stage_offered_key(&mut self) {
+        let key = self.offered_key();
+        self.keys.stage(key.as_ref());
         self.acknowledge_key();
     }
 
-    fn offered_key(&self) -> Option<Key> {
+    pub(super) fn offered_key(&self) -> Option<Key> {
         match Command::parse(command::KEYSET, self.command_data()) {
             Ok(Command::SetKey { key_type: BASE_KEY, key }) => {
                 self.settings.security.admit_key(key).ok()
@@ -267,31 +308,56 @@ impl<P: Payload> Pd<P> {
         self.acknowledge_key();
     }
 
-    /// The ACK goes under the old session's keys, and ends that session.
+    /// The session goes on, unless it is on the default key.
     fn acknowledge_key(&mut self) {
         self.data.zeroize();
         self.ack();
-        self.end_session(Failure::LinkRestarted);
+        if self.keys.session_kind() == Some(KeyKind::Default) {
+            self.end_session(Failure::LinkRestarted);
+        }
         self.leave_install_mode();
     }
 
-    fn refuse_key(&mut self, reason: u8) {
+    pub(super) fn refuse_key(&mut self, reason: u8) {
         self.data.zeroize();
         self.nak(reason);
     }
 
+    /// An authenticated command has come while a key is staged.
+    #[cold]
+    pub(super) fn decide_key(&mut self) {
+        let is_proved = self.keys.staged.as_ref().is_some_and(|staged| staged.is_offered);
+        if is_proved && self.store.is_none() {
+            self.ask(Question::StoreProvedKey);
+        } else {
+            self.settle_key(is_proved);
+        }
+    }
+
+    fn settle_key(&mut self, is_proved: bool) {
+        if is_proved {
+            self.keys.own = self.keys.staged_key();
+        } else {
+            self.log(Note::warning("the panel came back on the old key; dropped the new one"));
+        }
+        self.keys.staged = None;
+        match self.store {
+            Some(_) => self.ask(Question::Store(Change::Decided { is_new: is_proved })),
+            None => self.handle_command(),
+        }
+    }
+
     /// Any sealed reply tells the CP that the new key holds, so only acceptance may send one.
     pub(super) fn answer_proved_key(&mut self, answer: Answer) {
-        if let (Answer::Busy, Some(staged)) = (answer, &mut self.keys.staged) {
-            staged.is_being_stored = true;
-            return self.busy();
-        }
-        let proved = self.keys.staged_key();
-        self.keys.staged = None;
-        if answer.accepts() {
-            self.keys.own.clone_from(&proved);
-            self.handle_command();
+        let Some(staged) = &mut self.keys.staged else { return };
+        staged.is_being_stored = matches!(answer, Answer::Busy);
+        if staged.is_being_stored {
+            self.busy();
+        } else if answer.accepts() {
+            self.settle_key(true);
         } else {
+            // It stays staged, for a CP that has forgotten the old one.
+            staged.next_offer = FIRST_OLD_OFFER;
             self.log(Note::error("the application did not store the new key; keeping the old one"));
             self.end_session(Failure::LinkRestarted);
             self.nak(nak::SECURITY_REQUIRED);

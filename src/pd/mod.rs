@@ -20,6 +20,7 @@ mod receive;
 mod reports;
 mod rules;
 mod smartcard;
+mod store;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -86,6 +87,7 @@ pub struct Pd<P> {
     offline_at: Option<Instant>,
     sequence: Sequence,
     keys: Vault<Keys>,
+    store: Option<store::Store>,
     cp_limit: PeerLimit,
     /// The command being answered, and its clear DATA.
     request: Request,
@@ -133,6 +135,7 @@ impl<P: Payload> Pd<P> {
             offline_at: None,
             sequence: Sequence::default(),
             keys,
+            store: None,
             cp_limit: PeerLimit::default(),
             request: Request::default(),
             data: Zeroizing::new(Vec::with_capacity(MAX_FRAME)),

@@ -1,12 +1,12 @@
 //! From a frame to a command that may be acted on: address, sequence number, then security.
 
 use super::Pd;
-use super::event::Question;
 use super::outbox::AfterReply;
 use crate::link::{Failure, Note, Notice, Payload};
 use crate::wire::codes::{nak, reply, scs};
 use crate::wire::deframer::headers_in;
 use crate::wire::frame::{self, FrameError, SecurityBlock, next_sqn};
+use crate::wire::records::LineSettings;
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, Message, Piece};
 
 /// The command being answered.
@@ -178,13 +178,13 @@ impl<P: Payload> Pd<P> {
                 let allowed = self.settings.security.allow_unencrypted_data;
                 if !(encrypted || allowed || self.data.is_empty()) {
                     self.log(Note::warning("refused a command whose data was not encrypted"));
-                    // A sealed refusal would tell the CP that a new key is stored.
-                    if self.keys.session_proves_staged_key() {
+                    // A sealed refusal would tell the CP which key holds.
+                    if self.keys.session_decides_key() {
                         self.end_session(Failure::LinkRestarted);
                     }
                     self.nak(nak::SECURITY_REQUIRED);
-                } else if self.keys.session_proves_staged_key() {
-                    self.ask(Question::StoreProvedKey);
+                } else if self.keys.session_decides_key() {
+                    self.decide_key();
                 } else {
                     self.handle_command();
                 }
@@ -225,15 +225,17 @@ impl<P: Payload> Pd<P> {
 
     pub(super) fn act_after_reply(&mut self) {
         match self.outbox.after_reply.take() {
-            Some(AfterReply::SwitchLine(line)) => {
-                self.address = line.address;
-                self.line.deframer.listen_as(line.address);
-                self.line.set_baud(line.baud);
-                self.notify(Notice::Line(line));
-            }
+            Some(AfterReply::SwitchLine(line)) => self.switch_line(line),
             Some(AfterReply::EndFile(outcome)) => self.end_file(outcome),
             None => {}
         }
+    }
+
+    pub(super) fn switch_line(&mut self, line: LineSettings) {
+        self.address = line.address;
+        self.line.deframer.listen_as(line.address);
+        self.line.set_baud(line.baud);
+        self.notify(Notice::Line(line));
     }
 
     /// Sends and stores the reply to the command being answered, sealed if there is a session.

@@ -1,6 +1,7 @@
-//! Serial ports, TCP and capture files: the parts that need an operating system.
+//! Serial ports, TCP, capture files and key files: the parts that need an operating system.
 
 pub mod capture;
+pub mod key_files;
 pub mod serial;
 #[cfg(feature = "ccid")]
 pub mod server;

@@ -26,7 +26,7 @@ impl<P: Payload> Link<P> {
             Some(Step::Clear(block, command)) => (block, command),
             Some(Step::NoEntropy) => return self.refuse(cx, Failure::NoEntropy),
             Some(Step::Enrol) => {
-                key = self.keys.to_enrol(cx.now);
+                key = self.keys.begin_enrolment(cx.now);
                 let Some(key) = &key else { return self.restart(cx, Failure::DowngradeRefused) };
                 (None, Command::SetKey { key_type: 1, key: key.as_bytes() })
             }
@@ -95,7 +95,7 @@ impl<P: Payload> Link<P> {
             Next::SessionOpened(choice) => self.handle_session_opened(cx, choice),
             Next::Enrolled => {
                 self.keys.handle_enrolled();
-                self.handshake_again(cx, KeyChoice::Own);
+                self.handshake_again(cx, self.keys.likeliest());
             }
             Next::EnrolmentRefused => self.refuse(cx, Failure::HandshakeRefused),
         }
@@ -159,6 +159,8 @@ impl<P: Payload> Link<P> {
 
     #[inline]
     pub(super) fn settle_location(&mut self, cx: &mut Context<P>) {
+        let Some(has_moved) = self.location.finding() else { return };
+        self.store_location(cx, has_moved);
         if let Some(listens_at) = self.location.settle(cx) {
             self.contact.hold_until(listens_at);
         }

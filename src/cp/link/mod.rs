@@ -4,6 +4,7 @@
 mod connect;
 mod file;
 mod reply;
+mod store;
 mod submit;
 mod turn;
 
@@ -13,12 +14,13 @@ use super::parts::contact::Contact;
 use super::parts::exchange::Exchange;
 use super::parts::keys::KeyRing;
 use super::parts::location::Location;
+use super::parts::moves::Moves;
 use super::parts::pace::Pace;
 use super::parts::profile::Profile;
 use super::parts::smartcard::SmartCard;
 use super::parts::status::Status;
 use super::parts::transfers::Transfers;
-use crate::link::{Counters, Failure, Payload, PeerLimit, Queue, Refusal, Settings};
+use crate::link::{Counters, Failure, KeyRecord, Payload, PeerLimit, Queue, Refusal, Settings};
 use crate::time::Instant;
 use crate::wire::records::LineSettings;
 use crate::wire::{Capabilities, Identity};
@@ -36,6 +38,8 @@ pub struct Link<P> {
     settings: Settings,
     counters: Counters,
     location: Location<P>,
+    /// `None` without a key store.
+    moves: Option<Moves>,
     contact: Contact,
     profile: Profile,
     keys: KeyRing<P>,
@@ -49,16 +53,23 @@ pub struct Link<P> {
 }
 
 impl<P: Payload> Link<P> {
-    pub(super) fn new(now: Instant, config: LinkConfig) -> Result<Self, Refusal> {
-        config.validate()?;
+    pub(super) fn new(
+        now: Instant,
+        config: LinkConfig,
+        stored: Option<&KeyRecord>,
+    ) -> Result<Self, Refusal> {
+        config.validate_with(stored)?;
         let LinkConfig { line, key, key_is_master, settings } = config;
+        let mut location = Location::new(stored.and_then(|record| record.line).unwrap_or(line));
+        location.handle_bare_ack(stored.and_then(|record| record.new_line));
         Ok(Self {
             settings,
             counters: Counters::default(),
-            location: Location::new(line),
+            location,
+            moves: stored.map(Moves::new),
             contact: Contact::new(now),
             profile: Profile::new(),
-            keys: KeyRing::new(now, key, key_is_master, &settings.security)?,
+            keys: KeyRing::new(now, key, key_is_master, &settings.security, stored)?,
             connection: Connection::new(),
             status: Status::default(),
             exchange: Exchange::new(),

@@ -37,7 +37,10 @@ impl<P: Payload> Link<P> {
     /// `None` for any command but COMSET.
     #[inline]
     fn requested_line(&self, asked: &Asked<P>) -> Option<LineSettings> {
-        let comset = asked.payload.as_ref().filter(|_| asked.code == command::COMSET)?;
+        self.line_in(asked.payload.as_ref().filter(|_| asked.code == command::COMSET)?)
+    }
+
+    pub(super) fn line_in(&self, comset: &P) -> Option<LineSettings> {
         let bytes = comset.message(&self.settings).array::<5>(0)?;
         LineSettings::parse(&mut Cursor(&bytes)).ok().filter(LineSettings::is_usable)
     }
@@ -251,6 +254,7 @@ impl<P: Payload> Link<P> {
             match Reply::parse(frame.code, &cx.data) {
                 // Not always what was asked for (2.1.5, 4.14).
                 Ok(Reply::Line(line)) if line.is_usable() => {
+                    self.store_location(cx, true);
                     self.contact.hold_until(self.location.adopt(cx, line));
                     return cx.complete_any(asked.payload, Ok(()));
                 }

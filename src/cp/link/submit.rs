@@ -89,11 +89,14 @@ impl<P: Payload> Link<P> {
         self.settings.security.admit_key(&*bytes)
     }
 
-    fn check_no_key_change(&self) -> Result<(), Refusal> {
-        let is_keyset = |queued: &P| {
+    pub(super) fn has_queued_keyset(&self) -> bool {
+        self.queue.waiting().any(|queued| {
             is_plain(queued.role()) && queued.message(&self.settings).code() == command::KEYSET
-        };
-        Refusal::Busy.unless(!self.keys.is_changing() && !self.queue.waiting().any(is_keyset))
+        })
+    }
+
+    fn check_no_key_change(&self) -> Result<(), Refusal> {
+        Refusal::Busy.unless(self.keys.new_key().is_none() && !self.has_queued_keyset())
     }
 
     /// Replaces the key of a disabled link. Nothing is sent.
@@ -101,6 +104,7 @@ impl<P: Payload> Link<P> {
         Refusal::WrongState("the reader must be disabled first")
             .unless(self.connection.is_at_rest())?;
         Refusal::WrongState("the reader was set up without a key").unless(self.keys.has_key())?;
+        Refusal::WrongState("the reader's key is in a key store").unless(self.moves.is_none())?;
         self.check_no_key_change()?;
         self.keys.replace(self.settings.security.admit_key(bytes)?);
         Ok(())

@@ -91,7 +91,10 @@ impl<P: Payload> Link<P> {
 
     #[inline]
     fn has_work(&self) -> bool {
-        self.pace.owes_frame() || self.transfers.abort_is_due() || self.has_sendable_command()
+        self.pace.owes_frame()
+            || self.transfers.abort_is_due()
+            || self.has_sendable_command()
+            || (self.keys.has_plan() && (self.keys.awaits_storing() || self.owes_keyset()))
     }
 
     #[inline]
@@ -155,6 +158,9 @@ impl<P: Payload> Link<P> {
         if self.exchange.is_overdue(cx.now, &self.settings) && self.has_lapsed(cx.now) {
             return self.restart(cx, Failure::Timeout);
         }
+        if self.keys.has_plan() {
+            self.keys.tend(cx);
+        }
         self.location.expire(cx);
         self.transfers.expire_reply(cx);
         if self.is_between_exchanges() {
@@ -180,6 +186,8 @@ impl<P: Payload> Link<P> {
             self.begin_poll(now);
         } else if self.transfers.take_abort() {
             self.begin(Purpose::Courtesy, &Command::Abort.encode());
+        } else if self.owes_keyset() {
+            self.begin_keyset(self.envelope());
         } else if self.card.get().is_some() && self.begin_card_step(cx) {
             self.pace.handle_command();
         } else if self.has_sendable_command() {
@@ -238,6 +246,9 @@ impl<P: Payload> Link<P> {
     }
 
     fn begin_command(&mut self, cx: &mut Context<P>) {
+        if self.moves.is_some() && self.holds_back_comset(cx) {
+            return;
+        }
         let Some(payload) = self.queue.pop() else { return };
         self.pace.set_idle(false);
         let message = payload.message(&self.settings);
@@ -263,8 +274,8 @@ impl<P: Payload> Link<P> {
         // The link may have come back in plaintext since the command was accepted.
         match self.key_in(&message).ok().filter(|_| self.connection.has_session()) {
             Some(key) => {
-                self.begin_in(envelope, Purpose::Command, &message);
-                self.keys.begin_change(key, payload);
+                self.keys.plan_change(key, Some(payload));
+                if self.moves.is_some() { self.keys.tend(cx) } else { self.begin_keyset(envelope) }
             }
             None => cx.complete(payload, Err(Failure::DowngradeRefused)),
         }

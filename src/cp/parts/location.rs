@@ -88,6 +88,12 @@ impl<P: Payload> Location<P> {
         }
     }
 
+    /// Whether the PD has moved, once a search has found it.
+    #[inline]
+    pub fn finding(&self) -> Option<bool> {
+        self.search.filter(|search| search.is_found).map(|search| search.is_trying)
+    }
+
     /// The PD is where it was last tried. If that is a new place, as [`adopt`](Self::adopt).
     #[inline]
     pub fn settle(&mut self, cx: &mut Context<P>) -> Option<Instant> {

@@ -7,6 +7,7 @@ pub mod exchange;
 pub mod keys;
 mod late_copy;
 pub mod location;
+pub mod moves;
 pub mod pace;
 pub mod profile;
 pub mod reply_timer;

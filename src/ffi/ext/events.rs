@@ -55,11 +55,13 @@ c_enum! {
         OSDP_EXT_REASON_FLUSHED = 18,
         /// The context was torn down, or the reader removed.
         OSDP_EXT_REASON_ABORTED = 19,
+        /// The key store could not be written, so the change was not sent or was refused.
+        OSDP_EXT_REASON_STORE = 20,
     }
 }
 
 /// In the order of their numbers, from 1.
-const FAILURES: [Failure; 19] = [
+const FAILURES: [Failure; 20] = [
     Failure::Nak(0),
     Failure::Timeout,
     Failure::Busy,
@@ -79,6 +81,7 @@ const FAILURES: [Failure; 19] = [
     Failure::NoEntropy,
     Failure::Flushed,
     Failure::Aborted,
+    Failure::Store,
 ];
 
 /// The reason and the NAK code.
@@ -126,6 +129,10 @@ c_enum! {
         OSDP_EXT_EVENT_SPEED = 8,
         /// A removed reader is gone. Its index and its lent buffer are free.
         OSDP_EXT_EVENT_REMOVED = 9,
+        /// A change of key is over, for a reader with a key store. With no `reason`, both ends have the
+        /// new key; with `OSDP_EXT_REASON_TIMEOUT` an enrolment is undecided, and both keys are still
+        /// tried; with any other, the reader has the key that it had.
+        OSDP_EXT_EVENT_KEY_CHANGE = 20,
     }
 }
 
@@ -220,6 +227,10 @@ fn deliver(callback: ExtCallback, pd: c_int, event: ExtEvent) -> Verdict {
         ExtEvent::Notice(Notice::Trouble(why)) => {
             (out.reason, out.nak_code) = reason_of(Some(*why));
             OSDP_EXT_EVENT_TROUBLE
+        }
+        ExtEvent::Notice(Notice::KeyChange(outcome)) => {
+            (out.reason, out.nak_code) = reason_of(outcome.err());
+            OSDP_EXT_EVENT_KEY_CHANGE
         }
         ExtEvent::Notice(Notice::Line(line)) => {
             (out.address, out.baud_rate) = (line.address, line.baud);

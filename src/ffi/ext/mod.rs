@@ -4,6 +4,10 @@
 pub mod discovery;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod events;
+#[cfg(all(feature = "std", any(feature = "cp", feature = "pd")))]
+mod key_folder;
+#[cfg(any(feature = "cp", feature = "pd"))]
+pub mod key_store;
 mod keys;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod link;

@@ -226,7 +226,7 @@ fn explain(name: &str, error: &io::Error) -> Error {
 
 /// # Safety
 /// `pointer` is NULL, or a C string that stays valid for `'a`.
-unsafe fn text<'a>(pointer: *const c_char, if_null: &'static str) -> Result<&'a str> {
+pub(super) unsafe fn text<'a>(pointer: *const c_char, if_null: &'static str) -> Result<&'a str> {
     Error::argument(if_null).unless(!pointer.is_null())?;
     // SAFETY: the caller's promise.
     unsafe { CStr::from_ptr(pointer) }.to_str().map_err(|_| Error::argument("a name is not UTF-8"))

@@ -2,9 +2,12 @@
 
 #![allow(non_camel_case_types)]
 
-use core::ffi::c_int;
+use alloc::boxed::Box;
+use core::ffi::{c_char, c_int};
 
+use super::key_store::{load, osdp_ext_key_store};
 use super::settings::{self, osdp_ext_settings};
+use crate::ffi::osdp::context::Context;
 #[cfg(feature = "pd")]
 use crate::ffi::osdp::context::pd::PdState;
 use crate::ffi::osdp::convert::abi::STRICT;
@@ -40,7 +43,8 @@ pub struct osdp_ext_device {
     pub address: c_int,
     /// The line's speed, from which the library works out its timing.
     pub baud_rate: u32,
-    /// 16 bytes. NULL only if the settings allow plaintext, or for a PD in install mode.
+    /// 16 bytes. NULL only if the settings allow plaintext, for a PD in install mode, or with a
+    /// `key_store`.
     pub key: *const u8,
     /// NULL for the strict defaults.
     pub settings: *const osdp_ext_settings,
@@ -48,11 +52,18 @@ pub struct osdp_ext_device {
     pub cap: *const osdp_pd_cap,
     /// PD only: its identity. May be NULL.
     pub id: *const osdp_pd_id,
+    /// Keeps the reader's key, address and speed over a restart. What it holds comes before the
+    /// fields above, and on a PD it takes every KEYSET in place of your callback. May be NULL.
+    pub key_store: *const osdp_ext_key_store,
+    /// With `key_store`: the reader's own name there, of 1 to 63 letters, digits, `-` and `_`.
+    pub name: *const c_char,
 }
 
 zeroed_default!(osdp_ext_device);
 // SAFETY: its fields are integers and raw pointers, and the first is its size.
-unsafe impl Growable for osdp_ext_device {}
+unsafe impl Growable for osdp_ext_device {
+    const FIRST_SIZE: usize = core::mem::offset_of!(Self, key_store);
+}
 
 /// # Safety
 /// Each pointer in `device` is NULL or as its field describes.
@@ -100,7 +111,16 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
                 output(ctx, "ctx is NULL")?,
             );
             let id = input(device.id, "").copied().unwrap_or_default();
-            ctx.write(PdState::create(channel, check(&device, 0)?, &id, device.cap)?);
+            let mut info = check(&device, 0)?;
+            let stored = load(device.key_store, device.name, &info.settings.security)?;
+            info.key = stored.as_ref().and_then(|(_, record)| record.key.clone()).or(info.key);
+            let made = *ctx.write(PdState::create(channel, info, &id, device.cap)?);
+            if let Some((store, record)) = &stored {
+                Context::new(made)?.pd()?.with(|pd| {
+                    pd.extras.key_store = Some(Box::new(*store));
+                    pd.core.use_store(record);
+                });
+            }
             Ok(())
         })
     })
@@ -110,7 +130,6 @@ pub unsafe extern "C" fn osdp_ext_pd_setup(
 mod cp {
     use super::*;
     use crate::cp::Link;
-    use crate::ffi::osdp::context::Context;
     use crate::ffi::osdp::context::cp::{BusChannel, CpState, NewLink, with_cp};
     use crate::ffi::plumbing::clock;
 
@@ -158,12 +177,26 @@ mod cp {
             context.ensure_open()?;
             let cp = context.cp()?;
             let info = check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
-            let (address, mut links) = (info.line.address, alloc::vec![NewLink::new(info, None)]);
+            let stored = load(device.key_store, device.name, &info.settings.security)?;
+            let (mut address, mut links) =
+                (info.line.address, alloc::vec![NewLink::new(info, None)]);
             links[0].config.key_is_master = device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0;
             links[0].extras.came_late = true;
+            if let Some((store, record)) = &stored {
+                Error::argument("a master key cannot have a key store")
+                    .unless(!links[0].config.key_is_master)?;
+                address = record.line.map_or(address, |line| line.address);
+                links[0].extras.key_store = Some(Box::new(*store));
+                links[0].stored = Some(record.clone());
+            }
             let now = clock::now();
             let index = cp.with(|cp| {
                 Error::argument("device.address is in use").unless(!cp.has_address(address))?;
+                let mut others = cp.slots.iter().flatten().flat_map(|slot| &slot.extras.key_store);
+                let is_taken = stored.as_ref().is_some_and(|(store, _)| {
+                    others.any(|other| (other.arg, other.name) == (store.arg, store.name))
+                });
+                Error::argument("device.name is in use").unless(!is_taken)?;
                 cp.add(now, links)
             })?;
             if let Ok(pd) = output(pd, "") {

@@ -74,6 +74,8 @@ impl<'a> Recipient<'a> {
             Notice::Session { active: true, .. } => Note::info("Secure Channel is up"),
             Notice::Session { active: false, .. } => Note::debug("Secure Channel is down"),
             Notice::Enrolled => Note::warning("enrolled over the default key"),
+            Notice::KeyChange(Ok(())) => Note::info("the key has changed"),
+            Notice::KeyChange(Err(why)) => Note::warning(why.text()),
             Notice::Line(_) => Note::info("address or speed changed"),
             Notice::Trouble(why) => Note { code: why.nak_code(), ..Note::warning(why.text()) },
             Notice::Identity(_) | Notice::Transfer(..) | Notice::Card { .. } => return,

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::ffi::c_int;
 
-use super::link::{LinkExtras, LinkView};
+use super::link::{Announced, LinkExtras, LinkView};
 use super::registered::Callbacks;
 use super::submission::Submission;
 use super::{Context, Parts, Role, State};
@@ -12,7 +12,7 @@ use crate::engine::{Buffer, Channel};
 use crate::ffi::osdp::convert::{abi::LentCommand, shared::LinkInfo};
 use crate::ffi::osdp::types::osdp_t;
 use crate::ffi::plumbing::{Driver, Error, Lock, Result, Subject, clock};
-use crate::link::{self, Payload, Refusal, Settings};
+use crate::link::{self, KeyRecord, Notice, Payload, Refusal, Settings};
 use crate::secure::Vault;
 use crate::time::Instant;
 
@@ -78,6 +78,8 @@ pub struct NewLink {
     pub config: LinkConfig,
     /// Taken out when added. `config` stays, so that its key is wiped where it lies.
     pub extras: LinkExtras,
+    /// What its key store holds, if it has one.
+    pub stored: Option<KeyRecord>,
     /// Its own; `None` for the context's.
     channel: Option<BusChannel>,
 }
@@ -89,7 +91,12 @@ impl NewLink {
         channel: Option<BusChannel>,
     ) -> Self {
         let config = LinkConfig { line, key, key_is_master: false, settings };
-        Self { config, extras: LinkExtras::new(flags, Subject::Cp(line.address)), channel }
+        Self {
+            config,
+            extras: LinkExtras::new(flags, Subject::Cp(line.address)),
+            stored: None,
+            channel,
+        }
     }
 }
 
@@ -105,7 +112,7 @@ impl CpState {
 
     /// All or none. Gives the index of the last.
     pub fn add(&mut self, now: Instant, mut links: Vec<NewLink>) -> Result<usize> {
-        links.iter().try_for_each(|link| link.config.validate())?;
+        links.iter().try_for_each(|link| link.config.validate_with(link.stored.as_ref()))?;
         self.slots.try_reserve(links.len()).or(Err(Refusal::NoMemory))?;
         links.iter_mut().try_fold(0, |_, link| self.add_one(now, link))
     }
@@ -125,7 +132,7 @@ impl CpState {
         self.outline.bus_count = self.buses.len() as u32;
         self.outline.links_differ |= channel > 0 || new.extras.tap.is_open();
         let Bus { core, indices, .. } = &mut self.buses[bus];
-        let link = core.add_link(now, new.config.clone())?;
+        let link = core.add_stored_link(now, new.config.clone(), new.stored.as_ref())?;
         indices.resize(indices.len().max(link + 1), 0);
         indices[link] = pd as u32;
         self.slots.resize_with(self.slots.len().max(pd + 1), || None);
@@ -179,6 +186,28 @@ impl CpState {
         Error::argument("a broadcast needs a context with one PD")
             .unless(command.role() != link::Role::Broadcast || is_alone())?;
         Ok(self.link_mut(pd)?.submit(now, command)?)
+    }
+
+    /// Gives what the log and `osdp_ext.h` are to be told. Unlike in libosdp's notifications, the
+    /// handshake after KEYSET is no outage there, unless it fails.
+    pub fn follow(&mut self, pd: c_int, notice: Notice) -> Result<[Option<Notice>; 2]> {
+        let is_proving = self.link(pd)?.is_proving_key();
+        let extras = self.extras(pd)?;
+        extras.follow_transfer(&notice);
+        let (news, announced) = match (notice, extras.announced) {
+            (Notice::Online(false), Announced::Online) if is_proving => {
+                ([None; 2], Announced::Hidden)
+            }
+            (Notice::Online(false), _) => ([Some(notice), None], Announced::Offline),
+            (Notice::Online(true), Announced::Offline) => ([Some(notice), None], Announced::Online),
+            (Notice::Online(true), _) => ([None; 2], Announced::Online),
+            (Notice::Trouble(_), Announced::Hidden) => {
+                ([Some(notice), Some(Notice::Online(false))], Announced::Offline)
+            }
+            (_, announced) => ([Some(notice), None], announced),
+        };
+        extras.announced = announced;
+        Ok(news)
     }
 
     /// When the next refresh is due, for the core and for each channel that is listened on.

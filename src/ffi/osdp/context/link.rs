@@ -4,6 +4,7 @@ use alloc::boxed::Box;
 use core::ffi::c_int;
 use core::num::Saturating;
 
+use super::registered::KeyStore;
 use super::tap::Tap;
 use crate::ffi::osdp::types::*;
 use crate::ffi::plumbing::{Level, Subject, log};
@@ -21,8 +22,22 @@ pub struct LinkExtras {
     pub last_failure: Option<Failure>,
     /// Once the application has registered file functions.
     pub files: Option<Box<Files>>,
+    pub key_store: Option<Box<KeyStore>>,
+    /// What `osdp_ext.h`'s callback on a CP was last told.
+    #[cfg(feature = "cp")]
+    pub announced: Announced,
     pub tap: Tap,
     pub metrics: Metrics,
+}
+
+#[cfg(feature = "cp")]
+#[derive(Clone, Copy, Default)]
+pub enum Announced {
+    #[default]
+    Offline,
+    Online,
+    /// Online, though the link is down for the handshake after KEYSET.
+    Hidden,
 }
 
 /// For `osdp_get_metrics`, which gives the counts since its last call.

@@ -20,6 +20,7 @@ use self::link::{Files, LinkExtras, LinkView};
 use self::registered::Callbacks;
 use super::types::osdp_t;
 use crate::ffi::plumbing::{Error, Handle, Lock, OSDP_EXT_ERR_HANDLE, Result, Sink, log};
+use crate::link::KeyRecord;
 use crate::secure::Vault;
 
 /// A context, kept alive for the length of a call.
@@ -96,6 +97,12 @@ impl Context {
             #[cfg(feature = "pd")]
             Role::Pd(pd) => pd.state.with(|state| work(state)),
         }
+    }
+
+    /// Calls the key store of link `pd`, so no lock may be held.
+    pub fn store(&self, pd: c_int, record: &KeyRecord) -> bool {
+        let store = self.with(|state| state.extras(pd).ok()?.key_store.as_deref().copied());
+        store.is_some_and(|store| (store.save)(&store, record))
     }
 
     /// `None` if link `pd` has no file functions.

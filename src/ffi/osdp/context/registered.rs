@@ -4,7 +4,7 @@ use core::ffi::{c_int, c_void};
 
 use super::submission::LentMessage;
 use crate::ffi::osdp::types::*;
-use crate::link::{Notice, Outcome};
+use crate::link::{KeyRecord, Notice, Outcome};
 
 #[derive(Clone, Copy)]
 pub struct Callback<F> {
@@ -37,6 +37,20 @@ pub struct ExtCallback {
     pub function: unsafe extern "C" fn(),
     pub arg: *mut c_void,
     pub deliver: fn(Self, c_int, ExtEvent) -> Verdict,
+}
+
+/// A link's key store from `osdp_ext.h`, whose function's real type only `save` knows.
+#[derive(Clone, Copy)]
+pub struct KeyStore {
+    pub function: unsafe extern "C" fn(),
+    pub arg: *mut c_void,
+    /// A C string.
+    pub name: [u8; Self::NAME_ROOM],
+    pub save: fn(&Self, &KeyRecord) -> bool,
+}
+
+impl KeyStore {
+    pub const NAME_ROOM: usize = 64;
 }
 
 pub enum ExtEvent<'a> {

@@ -15,7 +15,9 @@ use crate::ffi::osdp::context::{Context, Role, State};
 use crate::ffi::osdp::convert::abi::LentCommand;
 use crate::ffi::osdp::types::{osdp_event, osdp_t};
 use crate::ffi::plumbing::{Driver, Error, Lock, OSDP_EXT_ERR_IO, Result, clock};
-use crate::link::{self, Failure, Note, Notice, Outcome, Refusal, Transfer, TransferKind};
+use crate::link::{
+    self, Failure, KeyRecord, Note, Notice, Outcome, Refusal, Transfer, TransferKind,
+};
 use crate::time::Instant;
 use crate::wire::Reply;
 
@@ -123,10 +125,8 @@ impl CpApplication<Command> for Refresh<'_> {
     #[inline(never)]
     fn handle_notice(&mut self, link: usize, notice: Notice) {
         deliver(|| {
-            let (recipient, _) = self.recipient(link, |state, pd| {
-                state.extras(pd).map(|extras| extras.follow_transfer(&notice))
-            });
-            recipient.announce(&notice);
+            let (recipient, news) = self.recipient(link, |state, pd| state.follow(pd, notice));
+            news.iter().flatten().flatten().for_each(|notice| recipient.announce(notice));
             abi::deliver_notice(&recipient, &notice);
         });
     }
@@ -138,6 +138,11 @@ impl CpApplication<Command> for Refresh<'_> {
                 self.recipient(link, |state, pd| state.extras(pd).ok()?.files.as_ref()?.open);
             open?.read(buffer, offset)
         })?
+    }
+
+    #[cold]
+    fn store(&mut self, link: usize, record: &KeyRecord) -> bool {
+        deliver(|| self.context.store(self.recipient(link, |_, _| ()).0.pd, record)) == Some(true)
     }
 
     #[cold]

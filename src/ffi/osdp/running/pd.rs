@@ -10,7 +10,7 @@ use crate::ffi::osdp::context::registered::{ExtEvent, Verdict};
 use crate::ffi::osdp::context::{Context, Role};
 use crate::ffi::osdp::types::{osdp_file_ops, osdp_t};
 use crate::ffi::plumbing::{Driver, Lock, Result, clock};
-use crate::link::{Failure, Notice, Outcome};
+use crate::link::{Failure, KeyRecord, Notice, Outcome};
 use crate::pd::{Answer, Pd};
 use crate::time::Instant;
 use crate::wire::codes::{command, nak};
@@ -98,6 +98,11 @@ impl PdApplication<Event> for Refresh<'_> {
             recipient.announce(&notice);
             abi::deliver_notice(&recipient, &notice);
         });
+    }
+
+    #[cold]
+    fn store(&mut self, record: &KeyRecord) -> bool {
+        deliver(|| self.context.store(0, record)) == Some(true)
     }
 
     #[cold]

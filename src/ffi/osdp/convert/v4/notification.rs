@@ -70,7 +70,11 @@ pub fn write(out: &mut osdp_notification, notice: &Notice) -> Option<()> {
                 (trs.status, trs.reason, trs.nak_code) = card_status(status);
                 OSDP_NOTIFICATION_TRS_STATUS
             }
-            Notice::Enrolled | Notice::Line(_) | Notice::Trouble(_) | Notice::Log(_) => {
+            Notice::Enrolled
+            | Notice::KeyChange(_)
+            | Notice::Line(_)
+            | Notice::Trouble(_)
+            | Notice::Log(_) => {
                 return None;
             }
         }

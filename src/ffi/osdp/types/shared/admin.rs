@@ -21,7 +21,8 @@ pub struct osdp_cmd_comset {
     pub baud_rate: u32,
 }
 
-/// Gives a PD a new base key. A CP stores the key once this completes `OSDP_COMPLETION_OK`.
+/// Gives a PD a new base key. A CP stores it beside the old key before it submits this, and forgets
+/// the old one once this completes `OSDP_COMPLETION_OK`.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct osdp_cmd_keyset {
