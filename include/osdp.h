@@ -707,7 +707,8 @@ struct osdp_cmd_comset {
     uint32_t baud_rate;
 };
 
-/// Gives a PD a new base key. A CP stores the key once this completes `OSDP_COMPLETION_OK`.
+/// Gives a PD a new base key. A CP stores it beside the old key before it submits this, and forgets
+/// the old one once this completes `OSDP_COMPLETION_OK`.
 struct osdp_cmd_keyset {
     /// Always 1, the base key.
     uint8_t type;

@@ -17,6 +17,10 @@
 /// the search ends with the first speed that has readers.
 #define OSDP_EXT_DISCOVERY_EXHAUSTIVE 1
 
+/// For `osdp_ext_change_key`: a reader that takes no other key is sent the new one over the default
+/// key, where a listener can read it. The permission lasts for `install_limit_ms`.
+#define OSDP_EXT_KEY_ENROL 1
+
 /// For `osdp_ext_message::flags`: to the configuration address, on a CP with one reader.
 #define OSDP_EXT_MESSAGE_BROADCAST 1
 
@@ -179,6 +183,8 @@ enum osdp_ext_reason {
     OSDP_EXT_REASON_FLUSHED = 18,
     /// The context was torn down, or the reader removed.
     OSDP_EXT_REASON_ABORTED = 19,
+    /// The key store could not be written, so the change was not sent or was refused.
+    OSDP_EXT_REASON_STORE = 20,
 } OSDP_INT_ENUM;
 
 /// What an `osdp_ext_event` tells. Ignore the types that you do not know.
@@ -204,6 +210,10 @@ enum osdp_ext_event_type {
     OSDP_EXT_EVENT_SPEED = 8,
     /// A removed reader is gone. Its index and its lent buffer are free.
     OSDP_EXT_EVENT_REMOVED = 9,
+    /// A change of key is over, for a reader with a key store. With no `reason`, both ends have the
+    /// new key; with `OSDP_EXT_REASON_TIMEOUT` an enrolment is undecided, and both keys are still
+    /// tried; with any other, the reader has the key that it had.
+    OSDP_EXT_EVENT_KEY_CHANGE = 20,
 } OSDP_INT_ENUM;
 
 /// When the line is left idle for two characters before a frame.
@@ -380,7 +390,8 @@ struct osdp_ext_discovery_config {
     uint32_t first_address;
     /// How many addresses to try; 0 for all up to 126.
     uint32_t address_count;
-    /// Added to each wait for a reply, for a line behind a network.
+    /// Added to each wait for a reply, for a line behind a network. A ready TCP channel gets at
+    /// least its own allowance.
     uint32_t extra_wait_ms;
     /// The length of `baud_rates`; 0 for the standard's speeds, the most used first.
     uint32_t baud_rate_count;
@@ -438,6 +449,49 @@ struct osdp_ext_event {
 
 /// Gives an `enum osdp_ext_answer`, or minus a NAK code.
 typedef int (*osdp_ext_callback_t)(void *arg, const struct osdp_ext_event *event);
+
+/// What a key store keeps about one reader. It holds no pointer, so it may be copied to flash as it
+/// is. Zeros, and the FF bytes of erased flash, stand for no key and no speed.
+struct osdp_ext_key_record {
+    /// The size of this struct in the library.
+    uint32_t size;
+    /// The reader's key.
+    uint8_t key[16];
+    /// The other key of a change that is not decided.
+    uint8_t new_key[16];
+    /// The reader's address, if `baud_rate` is set.
+    int address;
+    /// Its speed, once a COMSET has moved it.
+    uint32_t baud_rate;
+    /// On a CP: where a COMSET may have moved it, if `new_baud_rate` is set.
+    int new_address;
+    /// The speed there.
+    uint32_t new_baud_rate;
+};
+
+/// Fills `record`, which is zeroed, or leaves it so if nothing is stored under `name`. Any other
+/// status than `OSDP_EXT_OK` fails the set-up: never take a damaged record for an empty one.
+typedef enum osdp_ext_status (*osdp_ext_key_load_t)(void *arg,
+                                                    const char *name,
+                                                    struct osdp_ext_key_record *record);
+
+/// Replaces the record under `name`, whole or not at all. Gives `OSDP_EXT_OK` only once it would
+/// outlast a power cut. It is called inside a refresh, and the bus waits for it.
+typedef enum osdp_ext_status (*osdp_ext_key_save_t)(void *arg,
+                                                    const char *name,
+                                                    const struct osdp_ext_key_record *record);
+
+/// Where keys are kept: your own functions, or those from `osdp_ext_open_key_store`.
+struct osdp_ext_key_store {
+    /// Set this to the struct's size.
+    uint32_t size;
+    /// Passed to both functions. It must last as long as the readers that use the store.
+    void *arg;
+    /// Called once, when a reader is set up or added.
+    osdp_ext_key_load_t load;
+    /// Called before a change is sent or acknowledged, and again when it is decided.
+    osdp_ext_key_save_t store;
+};
 
 /// One link as it is now. The counts run from set-up.
 struct osdp_ext_link {
@@ -568,7 +622,8 @@ struct osdp_ext_device {
     int address;
     /// The line's speed, from which the library works out its timing.
     uint32_t baud_rate;
-    /// 16 bytes. NULL only if the settings allow plaintext, or for a PD in install mode.
+    /// 16 bytes. NULL only if the settings allow plaintext, for a PD in install mode, or with a
+    /// `key_store`.
     const uint8_t *key;
     /// NULL for the strict defaults.
     const struct osdp_ext_settings *settings;
@@ -576,6 +631,11 @@ struct osdp_ext_device {
     const struct osdp_pd_cap *cap;
     /// PD only: its identity. May be NULL.
     const struct osdp_pd_id *id;
+    /// Keeps the reader's key, address and speed over a restart. What it holds comes before the
+    /// fields above, and on a PD it takes every KEYSET in place of your callback. May be NULL.
+    const struct osdp_ext_key_store *key_store;
+    /// With `key_store`: the reader's own name there, of 1 to 63 letters, digits, `-` and `_`.
+    const char *name;
 };
 
 /// What a Wiegand card says.
@@ -627,6 +687,31 @@ OSDP_EXPORT
 enum osdp_ext_status osdp_ext_set_callback(osdp_t *ctx,
                                            osdp_ext_callback_t callback,
                                            void *arg);
+
+/// Fills `store`, whose `size` you have set, with a key store in `folder`. That is made if it is
+/// missing. Any number of readers and contexts may share it, each under a name of its own.
+///
+/// A reader's key is in `NAME.key`, which the `doorbus` command reads and makes too. Files are
+/// readable by their owner alone, replaced atomically, and synced.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_open_key_store(const char *folder,
+                                             struct osdp_ext_key_store *store);
+
+/// Frees a store from `osdp_ext_open_key_store`, once the contexts that use it are torn down, and
+/// empties the struct. NULL and an empty struct are harmless.
+OSDP_EXPORT enum osdp_ext_status osdp_ext_close_key_store(struct osdp_ext_key_store *store);
+
+/// Gives a reader that has a key store a new key: the 16 bytes of `key`, or a random one if that
+/// is NULL. `flags` is 0 or `OSDP_EXT_KEY_ENROL`. The library stores the key, sends it once the
+/// reader is online, and forgets whichever key loses. `OSDP_EXT_EVENT_KEY_CHANGE` tells the end.
+///
+/// A change that a restart cut short is decided without this call. Until it is, the call takes
+/// that change up again, and gives `OSDP_EXT_ERR_BUSY` for another key.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_change_key(osdp_t *ctx,
+                                         int pd,
+                                         const uint8_t *key,
+                                         uint32_t flags);
 
 /// Fills the 16 bytes of `key` from the system's random source. Give each reader its own.
 OSDP_EXPORT enum osdp_ext_status osdp_ext_generate_key(uint8_t *key);
