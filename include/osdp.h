@@ -1376,7 +1376,8 @@ OSDP_EXPORT
 void osdp_get_sc_status_mask(const osdp_t *ctx,
                              uint8_t *bitmask);
 
-/// Queues a command for a PD that is online. On 0, `cmd` is lent, not copied: keep it alive and
+/// Queues a command for a PD that is online, or whose link is only restarting.
+/// On 0, `cmd` is lent, not copied: keep it alive and
 /// unchanged until the completion callback gives the same pointer back, which it does exactly once.
 /// On -1 nothing was kept, and the log says why.
 ///

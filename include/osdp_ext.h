@@ -17,6 +17,9 @@
 /// the search ends with the first speed that has readers.
 #define OSDP_EXT_DISCOVERY_EXHAUSTIVE 1
 
+/// For `osdp_ext_event::format`: the card's `data` is text, not ended by a zero.
+#define OSDP_EXT_CARD_TEXT 256
+
 /// For `osdp_ext_change_key`: a reader that takes no other key is sent the new one over the default
 /// key, where a listener can read it. The permission lasts for `install_limit_ms`.
 #define OSDP_EXT_KEY_ENROL 1
@@ -210,10 +213,42 @@ enum osdp_ext_event_type {
     OSDP_EXT_EVENT_SPEED = 8,
     /// A removed reader is gone. Its index and its lent buffer are free.
     OSDP_EXT_EVENT_REMOVED = 9,
+    /// On a CP, a card was read: `reader`, `format`, `bits`, `data`, `length` and `wiegand`, and
+    /// with that `facility` and `number`. This and the next four follow the report's message or
+    /// its event in `osdp.h`.
+    OSDP_EXT_EVENT_CARD = 10,
+    /// One key was pressed: `reader` and `key`.
+    OSDP_EXT_EVENT_KEYPRESS = 11,
+    /// Input `input` has `state`, an `enum osdp_ext_input_state`. This and the next two come once
+    /// after each connection, with `first` set, and then at each change.
+    OSDP_EXT_EVENT_INPUT = 12,
+    /// `state` is 0 while the reader's case is intact.
+    OSDP_EXT_EVENT_TAMPER = 13,
+    /// `state` is 0 while the reader's power is good.
+    OSDP_EXT_EVENT_POWER = 14,
+    /// The command of `osdp_ext_pulse_output`, `osdp_ext_set_led`, `osdp_ext_beep` or
+    /// `osdp_ext_show_text` is over: `code`, `reason` and `nak_code`.
+    OSDP_EXT_EVENT_DONE = 15,
     /// A change of key is over, for a reader with a key store. With no `reason`, both ends have the
     /// new key; with `OSDP_EXT_REASON_TIMEOUT` an enrolment is undecided, and both keys are still
     /// tried; with any other, the reader has the key that it had.
     OSDP_EXT_EVENT_KEY_CHANGE = 20,
+} OSDP_INT_ENUM;
+
+/// A layout of facility code, card number and parity bits.
+enum osdp_ext_wiegand_format {
+    /// For decoding: the format that the bit count implies, which for 37 bits is H10304.
+    OSDP_EXT_WIEGAND_BY_LENGTH = 0,
+    /// 26 bits: 8 of facility code, 16 of card number.
+    OSDP_EXT_WIEGAND_H10301 = 1,
+    /// 34 bits: 16 of facility code, 16 of card number.
+    OSDP_EXT_WIEGAND_H10306 = 2,
+    /// 35 bits: 12 of facility code, 20 of card number.
+    OSDP_EXT_WIEGAND_CORPORATE_1000 = 3,
+    /// 37 bits: 16 of facility code, 19 of card number.
+    OSDP_EXT_WIEGAND_H10304 = 4,
+    /// 37 bits: 35 of card number, and no facility code.
+    OSDP_EXT_WIEGAND_H10302 = 5,
 } OSDP_INT_ENUM;
 
 /// When the line is left idle for two characters before a frame.
@@ -234,22 +269,6 @@ enum osdp_ext_auth_form {
     OSDP_EXT_AUTH_FORM_COUNTED = 1,
     /// As libosdp has it.
     OSDP_EXT_AUTH_FORM_UNCOUNTED = 2,
-} OSDP_INT_ENUM;
-
-/// A layout of facility code, card number and parity bits.
-enum osdp_ext_wiegand_format {
-    /// For decoding: the format that the bit count implies, which for 37 bits is H10304.
-    OSDP_EXT_WIEGAND_BY_LENGTH = 0,
-    /// 26 bits: 8 of facility code, 16 of card number.
-    OSDP_EXT_WIEGAND_H10301 = 1,
-    /// 34 bits: 16 of facility code, 16 of card number.
-    OSDP_EXT_WIEGAND_H10306 = 2,
-    /// 35 bits: 12 of facility code, 20 of card number.
-    OSDP_EXT_WIEGAND_CORPORATE_1000 = 3,
-    /// 37 bits: 16 of facility code, 19 of card number.
-    OSDP_EXT_WIEGAND_H10304 = 4,
-    /// 37 bits: 35 of card number, and no facility code.
-    OSDP_EXT_WIEGAND_H10302 = 5,
 } OSDP_INT_ENUM;
 
 /// What a PD's callback answers to a command; or minus a NAK code, to refuse it. Unlike in
@@ -445,6 +464,26 @@ struct osdp_ext_event {
     size_t length;
     /// As given to `osdp_ext_send`.
     void *user;
+    /// The card's facility code, if `wiegand` is not 0.
+    uint64_t facility;
+    /// The card's number, likewise.
+    uint64_t number;
+    /// The layout that the card's length implies, if its parity holds; otherwise 0.
+    enum osdp_ext_wiegand_format wiegand;
+    /// The card's format code as the reader sent it (0 unspecified, 1 Wiegand), or `OSDP_EXT_CARD_TEXT`.
+    uint32_t format;
+    /// How many bits of `data` the card has, left-aligned.
+    uint32_t bits;
+    /// 0 for the device itself, and from 1 for readers attached to it.
+    uint8_t reader;
+    /// In ASCII: a digit, `*`, `#`, or a function key from `A`.
+    uint8_t key;
+    /// The input's number, from 0.
+    uint8_t input;
+    /// The state that the input, the tamper switch or the power now has.
+    uint8_t state;
+    /// It is the first state since the link came up, so it need not be a change.
+    bool first;
 };
 
 /// Gives an `enum osdp_ext_answer`, or minus a NAK code.
@@ -610,6 +649,8 @@ struct osdp_ext_settings {
     enum osdp_ext_idle_gap idle_gap;
     /// CP: the form to send; a PD takes both (auto).
     enum osdp_ext_auth_form auth_form;
+    /// CP: a timed output command submitted from now on fails if it waits this long (8000).
+    uint32_t output_limit_ms;
 };
 
 /// A reader: one that a CP talks to, or the one that a PD is. All of it is copied.
@@ -657,6 +698,43 @@ extern "C" {
 /// A status in words. The string is static.
 OSDP_EXPORT const char *osdp_ext_status_text(enum osdp_ext_status status);
 
+/// Turns output `output` (from 0) on for `milliseconds`, from 1 to 6553500. It is not sent later than
+/// `output_limit_ms` allows.
+///
+/// This and the next three queue one command for reader `pd`, in order with all others, and keep
+/// nothing of the caller's. Times are rounded up to tenths of a second. After `OSDP_EXT_OK`, one
+/// `OSDP_EXT_EVENT_DONE` tells how it ended, if a callback is set.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_pulse_output(osdp_t *ctx,
+                                           int pd,
+                                           int output,
+                                           uint32_t milliseconds);
+
+/// Gives LED `led` (from 0) an `OSDP_LED_COLOR_*` for `milliseconds`, up to 6553500. With 0 it is the
+/// lasting colour, which shows at once and to which the LED returns after each timed one.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_set_led(osdp_t *ctx,
+                                      int pd,
+                                      int led,
+                                      int color,
+                                      uint32_t milliseconds);
+
+/// Beeps `count` times, from 1 to 255. Each beep and each pause lasts `milliseconds`, from 1 to 25500.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_beep(osdp_t *ctx,
+                                   int pd,
+                                   int count,
+                                   uint32_t milliseconds);
+
+/// Shows up to 255 characters of printable ASCII from the display's top left, wrapping at its edge.
+/// `milliseconds`, up to 255000, is rounded up to seconds; with 0 the text stays. Many readers refuse
+/// more than 32 characters.
+OSDP_EXPORT
+enum osdp_ext_status osdp_ext_show_text(osdp_t *ctx,
+                                        int pd,
+                                        const char *text,
+                                        uint32_t milliseconds);
+
 /// Starts a search for the addresses and baud rate of readers, the likely ones first.
 ///
 /// The channel is only borrowed: it is never closed, and no context may use it meanwhile. The
@@ -683,6 +761,7 @@ OSDP_EXPORT enum osdp_ext_status osdp_ext_discovery_free(osdp_ext_discovery_t *d
 OSDP_EXPORT const char *osdp_ext_reason_text(enum osdp_ext_reason reason);
 
 /// Sets or replaces the callback, in either role and at any time. It works beside those of `osdp.h`.
+/// A CP that has it asks each reader for its tamper, power and inputs at each connection.
 OSDP_EXPORT
 enum osdp_ext_status osdp_ext_set_callback(osdp_t *ctx,
                                            osdp_ext_callback_t callback,

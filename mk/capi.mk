@@ -46,8 +46,8 @@ endef
 $(eval $(call c_test_rules,plain,))
 $(eval $(call c_test_rules,asan,$(C_SANITIZERS)))
 
-.PHONY: test-c test-c-calls3 test-c-opaque test-c-valgrind test-c-races fuzz-c test-abi abi-lists
-TEST_TARGETS += test-c test-c-calls3 test-c-opaque test-abi
+.PHONY: test-c test-c-doors test-c-calls3 test-c-opaque test-c-valgrind test-c-races fuzz-c test-abi abi-lists
+TEST_TARGETS += test-c test-c-doors test-c-calls3 test-c-opaque test-abi
 ROOT_TEST_TARGETS += test-c-valgrind
 APT_PACKAGES += valgrind
 
@@ -62,6 +62,12 @@ test-c-calls3: $(call c_objects,asan,$(C_HARNESS)) lib3
 	$(CC) $(C_TEST_FLAGS) $(C_SANITIZERS) -I$(STAGE3)/include/libosdp -o $(C_OUT)/asan/calls3 \
 		$(C_CALLS) $(filter %.o,$^) $(call c_link,$(STAGE3))
 	$(C_OUT)/asan/calls3
+
+test-c-doors: $(call c_objects,asan,$(C_HARNESS)) lib lib3
+	for stage in $(STAGE) $(STAGE3); do \
+		$(CC) $(C_TEST_FLAGS) $(C_SANITIZERS) -I$$stage/include/libosdp -o $(C_OUT)/asan/doors \
+			tests/c/doors/*.c $(filter %.o,$^) $(call c_link,$$stage) && $(C_OUT)/asan/doors || exit; \
+	done
 
 # A build without transparent mode.
 test-c-opaque: $(call c_objects,plain,$(C_RIG) tests/c/host/opaque.c)

@@ -101,6 +101,9 @@ impl PanelRig {
                     assert!(Reply::parse(code, data).is_ok(), "a malformed reply was delivered");
                     self.heard.push([&[code], data].concat());
                 }
+                Event::Status { kind, states, .. } => {
+                    assert!(Reply::parse(kind.report_code(), states).is_ok(), "a malformed status");
+                }
                 Event::Completed { payload, outcome, .. } => {
                     self.ledger.complete(&payload);
                     self.completed.push((payload, outcome));

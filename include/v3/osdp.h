@@ -671,15 +671,13 @@ OSDP_EXPORT
 void osdp_get_sc_status_mask(const osdp_t *ctx,
                              uint8_t *bitmask);
 
-/// Queues a copy of `cmd` for a PD that is online. Returns 0, or -1 and logs why. A notification and
+/// Queues a copy of `cmd` for a PD that is online, or whose link is only restarting.
+/// Returns 0, or -1 and logs why. A notification and
 /// the completion callback, where they are on, tell how it ended.
 ///
 /// A file goes past the queue, one at a time for each PD, and its `open` is called from inside this
 /// call. It has no completion: follow it with `osdp_get_file_tx_status`.
-OSDP_EXPORT
-int osdp_cp_submit_command(osdp_t *ctx,
-                           int pd,
-                           const struct osdp_cmd *cmd);
+OSDP_EXPORT int osdp_cp_submit_command(osdp_t *ctx, int pd, const struct osdp_cmd *cmd);
 
 /// The older name of `osdp_cp_submit_command`.
 OSDP_EXPORT int osdp_cp_send_command(osdp_t *ctx, int pd, const struct osdp_cmd *cmd);

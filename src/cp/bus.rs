@@ -63,6 +63,7 @@ impl<P: Payload> Cp<P> {
             baud: self.line.baud(),
             changes_baud: core::mem::take(changes_baud),
             proposed_baud: link.proposed_baud().filter(|_| is_first_offer),
+            expires_at: link.frame_expires_at(),
             bytes: &link.frame()[*sent..],
             begins_frame: *sent == 0,
             is_first_offer,
@@ -75,6 +76,15 @@ impl<P: Payload> Cp<P> {
         if let Some(link) = &mut self.links[self.current] {
             self.cx.log(Note::SPEED_REFUSED);
             link.give_up(&mut self.cx, Failure::Unchanged);
+        }
+        self.leave_line();
+    }
+
+    /// [`Transmit::expires_at`] has come by `now`, so the command fails.
+    pub fn expire_frame(&mut self, now: Instant) {
+        (self.cx.link, self.cx.now) = (self.current, now);
+        if let Some(link) = &mut self.links[self.current] {
+            link.handle_expired_frame(&mut self.cx);
         }
         self.leave_line();
     }

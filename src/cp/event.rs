@@ -10,6 +10,7 @@ use crate::link::{Note, Notice, Outcome, Payload};
 use crate::secure::WipedQueue;
 use crate::time::Instant;
 use crate::wire::MAX_FRAME;
+use crate::wire::records::StatusKind;
 
 /// More than any one frame or timer raises.
 const CAPACITY: usize = 16;
@@ -23,6 +24,12 @@ pub enum Event<'a, P> {
         code: u8,
         data: &'a [u8],
         answers_command: bool,
+    },
+    /// What [`Cp::fetch_status`](super::Cp::fetch_status) asked for.
+    Status {
+        link: usize,
+        kind: StatusKind,
+        states: &'a [u8],
     },
     Completed {
         link: usize,
@@ -63,6 +70,11 @@ pub enum Queued<P> {
         joined: bool,
         answers_command: bool,
     },
+    /// Its states are in the context.
+    Status {
+        link: usize,
+        kind: StatusKind,
+    },
 }
 
 /// What the link that has the turn is lent by the bus, and where its events go.
@@ -74,6 +86,7 @@ pub struct Context<P> {
     pub data: Zeroizing<Vec<u8>>,
     pub entropy: Box<dyn Entropy>,
     pub follows_baud: bool,
+    pub fetches_status: bool,
     queue: WipedQueue<Queued<P>>,
 }
 
@@ -85,6 +98,7 @@ impl<P: Payload> Context<P> {
             data: Zeroizing::new(Vec::with_capacity(MAX_FRAME)),
             entropy,
             follows_baud: false,
+            fetches_status: false,
             queue: WipedQueue::with_capacity(CAPACITY),
         }
     }
@@ -120,6 +134,10 @@ impl<P: Payload> Context<P> {
 
     pub fn deliver(&mut self, code: u8, joined: bool, answers_command: bool) {
         self.queue.push_back(Queued::Reply { link: self.link, code, joined, answers_command });
+    }
+
+    pub fn deliver_status(&mut self, kind: StatusKind) {
+        self.queue.push_back(Queued::Status { link: self.link, kind });
     }
 
     pub fn pop(&mut self) -> Option<Queued<P>> {

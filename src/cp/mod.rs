@@ -71,6 +71,8 @@ pub struct Transmit<'a> {
     pub changes_baud: bool,
     /// The speed to which this frame asks the PD to move.
     pub proposed_baud: Option<u32>,
+    /// From then on they must not be sent: call [`Cp::expire_frame`] instead.
+    pub expires_at: Instant,
     pub bytes: &'a [u8],
     /// False for the rest of a frame that the driver took part of.
     pub begins_frame: bool,
@@ -123,6 +125,11 @@ impl<P: Payload> Cp<P> {
     #[inline]
     pub fn describe_channel(&mut self, follows_baud: bool, network_delay: Duration) {
         (self.cx.follows_baud, self.line.network_delay) = (follows_baud, network_delay);
+    }
+
+    /// From now on each PD is asked for its tamper, power and inputs once in each connection.
+    pub fn fetch_status(&mut self) {
+        self.cx.fetches_status = true;
     }
 
     /// Gives the link's index: the lowest that is free.
@@ -238,6 +245,7 @@ impl<P: Payload> Cp<P> {
                 let data = if joined { self.links[link].as_ref()?.joined() } else { &self.cx.data };
                 Event::Reply { link, code, data, answers_command }
             }
+            Queued::Status { link, kind } => Event::Status { link, kind, states: &self.cx.data },
             Queued::Ready(event) => {
                 match event {
                     Event::Removed { link } => self.removed = Some(link),

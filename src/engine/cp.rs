@@ -6,11 +6,18 @@ use super::Channel;
 use super::application::{Application, Buffer, Data, Kept, Reading, STEP_BUDGET, send};
 use crate::cp::{Cp, Event, Link};
 use crate::link::{KeyRecord, Notice, Outcome, Payload};
+use crate::time::Instant;
+use crate::wire::records::StatusKind;
 
 /// `link` is the core's index of the link to a PD.
 pub trait CpApplication<P>: Application<Cp<P>> {
     /// A report, or a command's answer ahead of its completion.
     fn handle_reply(&mut self, link: usize, code: u8, data: Data<'_>, answers_command: bool);
+
+    /// What [`Cp::fetch_status`] asked for.
+    fn handle_status(&mut self, link: usize, kind: StatusKind, states: Data<'_>) {
+        self.handle_reply(link, kind.report_code(), states, false);
+    }
 
     fn handle_completion(&mut self, link: usize, payload: P, outcome: Outcome);
 
@@ -48,6 +55,7 @@ pub trait CpApplication<P>: Application<Cp<P>> {
 /// What is decided while the core is held, and done once it is not.
 enum Step<P> {
     Reply { link: usize, code: u8, data: Kept, answers_command: bool },
+    Status { link: usize, kind: StatusKind, states: Kept },
     Completed { link: usize, payload: P, outcome: Outcome },
     Notice { link: usize, notice: Notice },
     ReadFile { link: usize, offset: u32, len: usize },
@@ -67,6 +75,7 @@ struct Outgoing {
     is_first_offer: bool,
     new_baud: Option<u32>,
     proposed_baud: Option<u32>,
+    expires_at: Instant,
 }
 
 /// What the core has yet to be told.
@@ -127,6 +136,9 @@ pub fn refresh_cp<P: Payload>(application: &mut impl CpApplication<P>, buffer: &
             Step::Reply { link, code, data, answers_command } => {
                 application.handle_reply(link, code, buffer.data(data), answers_command);
             }
+            Step::Status { link, kind, states } => {
+                application.handle_status(link, kind, buffer.data(states));
+            }
             Step::Completed { link, payload, outcome } => {
                 application.handle_completion(link, payload, outcome);
             }
@@ -165,6 +177,9 @@ fn next_event<P: Payload>(cp: &mut Cp<P>, buffer: &mut Buffer) -> Option<Step<P>
             }
             Step::Reply { link, code, data, answers_command }
         }
+        Event::Status { link, kind, states } => {
+            Step::Status { link, kind, states: buffer.keep(states) }
+        }
         Event::Completed { link, payload, outcome } => Step::Completed { link, payload, outcome },
         Event::Notice { link, notice } => Step::Notice { link, notice },
         Event::ReadFile { link, offset, len } => Step::ReadFile { link, offset, len },
@@ -184,6 +199,7 @@ fn next_frame<P: Payload>(cp: &mut Cp<P>, reading: &Reading, buffer: &mut Buffer
             is_first_offer: transmit.is_first_offer,
             new_baud: transmit.changes_baud.then_some(transmit.baud),
             proposed_baud: transmit.proposed_baud,
+            expires_at: transmit.expires_at,
         })
     })
 }
@@ -203,6 +219,11 @@ fn transmit<P: Payload>(
     // The PD would move out of reach.
     if outgoing.proposed_baud.is_some_and(|baud| !application.channel().supports_baud(baud)) {
         return application.with(Cp::refuse_proposed_baud).map(|()| true);
+    }
+    // The clock is read afresh: a callback of this refresh may have taken any time.
+    let now = (outgoing.expires_at != Instant::NEVER).then(|| application.now());
+    if let Some(now) = now.filter(|now| *now >= outgoing.expires_at) {
+        return application.with(|cp| cp.expire_frame(now)).map(|()| true);
     }
     if outgoing.is_first_offer {
         application.trace_sent(frame);

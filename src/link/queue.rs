@@ -43,6 +43,11 @@ impl<P> Queue<P> {
         self.entries.front().map(|entry| &entry.payload)
     }
 
+    /// When the head may no longer be sent.
+    pub fn head_ends_at(&self) -> Instant {
+        self.entries.front().map_or(Instant::NEVER, |entry| entry.ends_at)
+    }
+
     #[inline]
     pub fn pop(&mut self) -> Option<P> {
         self.entries.pop_front().map(|entry| entry.payload)

@@ -100,6 +100,8 @@ pub struct Settings {
     pub busy_limit_ms: u32,
     /// How long a command, or an event other than a credential, may wait to be sent.
     pub queue_limit_ms: u32,
+    /// How long a timed output command may wait to be sent.
+    pub output_limit_ms: u32,
     /// How long a card read or key press may wait to be sent.
     pub credential_limit_ms: u32,
     /// A multi-part message is given up after this long without progress.
@@ -155,6 +157,7 @@ impl Settings {
         busy_retry_ms: 100,
         busy_limit_ms: 6_500,
         queue_limit_ms: 0,
+        output_limit_ms: 8_000,
         credential_limit_ms: 8_000,
         transfer_timeout_ms: 10_000,
         idle_gap: IdleGap::Auto,

@@ -13,6 +13,8 @@ pub struct Output {
 
 impl Output {
     pub const LEN: usize = 4;
+    pub const PULSE_ON: u8 = 5;
+    const PULSE_OFF: u8 = 6;
 
     pub fn parse(data: &mut Cursor) -> Result<Self, Malformed> {
         Ok(Self { number: data.u8()?, control: data.u8()?, timer: data.u16()? })
@@ -22,6 +24,13 @@ impl Output {
         Message::empty(command::OUT)
             .put(&[self.number, self.control])
             .put(&self.timer.to_le_bytes())
+    }
+
+    /// Whether `message` is an OUT with a record that starts a timer.
+    pub fn is_timed(message: &Message) -> bool {
+        let mut controls = (1..message.len()).step_by(Self::LEN).map(|at| message.byte(at));
+        message.code() == command::OUT
+            && controls.any(|control| matches!(control, Some(Self::PULSE_ON | Self::PULSE_OFF)))
     }
 }
 

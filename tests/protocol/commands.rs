@@ -202,7 +202,7 @@ fn a_card_goes_stale_while_the_link_is_down_and_a_status_keeps() {
 
 #[test]
 fn queued_commands_wait_out_an_outage_and_the_one_in_flight_fails() {
-    let mut bus = Setup::SECURE.online();
+    let mut bus = Setup::SECURE.with(|settings| settings.output_limit_ms = 0).online();
     bus.power_off(Node::Device(0));
     let tags = [1, 2, 3].map(|number| bus.submit(0, &unlock(number)));
     bus.run(secs(60));

@@ -237,7 +237,7 @@ fn a_driver_that_takes_nothing_stops_no_timer() {
     let tag = bus.submit(0, UNLOCK);
     bus.panel.port.is_jammed = true;
     bus.expect(secs(10), |bus| !bus.is_online(0) && !bus.is_online(1));
-    assert_eq!(bus.outcome(tag), Some(Err(Failure::Timeout)));
+    assert_eq!(bus.outcome(tag), Some(Err(Failure::Expired)));
     bus.panel.port.is_jammed = false;
     bus.await_online(secs(2));
 

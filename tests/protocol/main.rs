@@ -6,6 +6,7 @@ mod attacks;
 mod basics;
 mod chaos;
 mod commands;
+mod doors;
 mod files;
 mod forge;
 mod framing;
@@ -25,6 +26,7 @@ mod sim;
 #[cfg(feature = "transparent")]
 mod smartcard;
 mod stalls;
+mod survey;
 mod table;
 mod timing;
 mod unauthenticated;

@@ -71,7 +71,7 @@ fn a_bad_configuration_is_refused() {
 
 #[test]
 fn a_disabled_reader_gets_no_traffic_and_keeps_its_queue() {
-    let mut bus = Setup::SECURE.online();
+    let mut bus = Setup::SECURE.with(|settings| settings.output_limit_ms = 0).online();
     let tags = [1, 2].map(|number| bus.submit(0, &unlock(number)));
     bus.next_frame(secs(1));
     bus.link_mut(0).disable().unwrap();

@@ -147,6 +147,9 @@ impl<P: Payload> Link<P> {
     fn go_online(&mut self, cx: &mut Context<P>, next_handshake_at: Instant) {
         self.connection.plan_handshake(next_handshake_at);
         self.pace = Pace::on_connecting(&self.settings);
+        if !self.status.is_up() {
+            self.survey.begin();
+        }
         self.transfers.handle_link_up();
         self.location.handle_link_up();
         // A handshake does not cover the address, so it could have been relayed from another. The
@@ -303,6 +306,11 @@ impl<P: Payload> Link<P> {
         self.transfers.handle_link_down(cx, why, &self.settings);
         if let Some(card) = self.card.get_mut() {
             card.handle_link_down(cx, &mut self.queue, card_command, why);
+        }
+        if matches!(why, Failure::Disabled | Failure::Aborted) {
+            self.status.expect_back_until(Instant::ZERO);
+        } else if self.status.is_up() {
+            self.status.expect_back_until(self.contact.offline_at(&self.settings));
         }
         self.status.report_link_down(cx, is_outage);
     }

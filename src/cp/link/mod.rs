@@ -19,6 +19,7 @@ use super::parts::pace::Pace;
 use super::parts::profile::Profile;
 use super::parts::smartcard::SmartCard;
 use super::parts::status::Status;
+use super::parts::survey::Survey;
 use super::parts::transfers::Transfers;
 use crate::link::{Counters, Failure, KeyRecord, Payload, PeerLimit, Queue, Refusal, Settings};
 use crate::time::Instant;
@@ -45,6 +46,7 @@ pub struct Link<P> {
     keys: KeyRing<P>,
     connection: Connection,
     status: Status,
+    survey: Survey,
     exchange: Exchange<P>,
     pace: Pace,
     queue: Queue<P>,
@@ -72,6 +74,7 @@ impl<P: Payload> Link<P> {
             keys: KeyRing::new(now, key, key_is_master, &settings.security, stored)?,
             connection: Connection::new(),
             status: Status::default(),
+            survey: Survey::default(),
             exchange: Exchange::new(),
             pace: Pace::default(),
             queue: Queue::default(),

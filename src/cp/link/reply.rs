@@ -51,7 +51,20 @@ impl<P: Payload> Link<P> {
 
     pub(in crate::cp) fn handle_sent(&mut self, ends_at: Instant) {
         self.counters.frames_sent += 1;
-        self.counters.repeats += u64::from(self.exchange.handle_sent(ends_at));
+        let offline_at = self.contact.offline_at(&self.settings);
+        self.counters.repeats += u64::from(self.exchange.handle_sent(ends_at, offline_at));
+    }
+
+    pub(in crate::cp) fn frame_expires_at(&self) -> Instant {
+        self.exchange.expires_at()
+    }
+
+    /// If a copy has gone out, only a restart makes sure that the PD forgets it.
+    pub(in crate::cp) fn handle_expired_frame(&mut self, cx: &mut Context<P>) {
+        match self.exchange.asked().is_some_and(|asked| asked.was_sent) {
+            true => self.restart(cx, Failure::Timeout),
+            false => self.give_up(cx, Failure::Expired),
+        }
     }
 
     pub(in crate::cp) fn expects(&self, address: u8) -> bool {
@@ -81,6 +94,10 @@ impl<P: Payload> Link<P> {
     ) {
         let Some(asked) = self.exchange.asked() else { return };
         let (moved_to, is_up) = (self.distinct_line(cx, asked), self.status.is_up());
+        // Once may be noise. Repeats would cost the link of a PD that ignores what it does not know.
+        let is_ignored = asked.purpose == Purpose::Survey
+            && asked.was_repeated
+            && attempt == Attempt::Unanswered;
         self.counters.timeouts += u64::from(attempt == Attempt::Unanswered);
         self.exchange.handle_failed_attempt();
         self.contact.handle_failed_attempt(cx.now, attempt, was_short, is_up, &self.settings);
@@ -93,6 +110,8 @@ impl<P: Payload> Link<P> {
             self.handle_ignored_probe(cx);
         } else if self.contact.is_lost(cx.now, &self.settings) {
             self.restart(cx, Failure::Timeout);
+        } else if is_ignored {
+            self.give_up(cx, Failure::Timeout);
         } else if !self.connection.is_online() && self.contact.has_ignored_step() {
             let next = self.connection.handle_ignored_step(self.contact.has_restarted());
             self.go_on(cx, next);
@@ -166,7 +185,10 @@ impl<P: Payload> Link<P> {
         let Some(&Asked { purpose, code, .. }) = self.exchange.asked() else { return };
         let nak_code = (frame.code == reply::NAK).then(|| cx.data.first().copied().unwrap_or(0));
         if let Some(reason @ (nak::SECURITY_UNSUPPORTED | nak::SECURITY_REQUIRED)) = nak_code
-            && !matches!(purpose, Purpose::Connect | Purpose::Confirm | Purpose::Courtesy)
+            && !matches!(
+                purpose,
+                Purpose::Connect | Purpose::Confirm | Purpose::Survey | Purpose::Courtesy
+            )
             && code != command::KEYSET
         {
             return self.handle_link_refusal(cx, Failure::Nak(reason));
@@ -177,6 +199,7 @@ impl<P: Payload> Link<P> {
             // Whatever it says, only a handshake shows which key the PD now has.
             _ if code == command::KEYSET => return self.handshake_again(cx, KeyChoice::New),
             Purpose::Confirm => return self.handle_confirming_answer(cx, code, frame),
+            Purpose::Survey => return self.handle_survey_answer(cx, frame),
             _ => self.handle_working_link(cx),
         }
         match (purpose, nak_code) {
@@ -207,7 +230,7 @@ impl<P: Payload> Link<P> {
         match asked.purpose {
             Purpose::Connect => self.restart(cx, why),
             _ if asked.code == command::KEYSET => self.handshake_again(cx, KeyChoice::New),
-            Purpose::Poll | Purpose::Courtesy | Purpose::Confirm => {
+            Purpose::Poll | Purpose::Courtesy | Purpose::Confirm | Purpose::Survey => {
                 let note = Note::debug("the reader refused a command of the library's");
                 cx.log(note.with_code(asked.code));
             }
@@ -227,6 +250,15 @@ impl<P: Payload> Link<P> {
         self.pace.set_idle(false);
         self.pace.poll_soon();
         if !self.profile.handle_answer(cx, question, frame.code) {
+            self.pass_on(cx, frame, false);
+        }
+    }
+
+    #[cold]
+    fn handle_survey_answer(&mut self, cx: &mut Context<P>, frame: &Frame) {
+        self.pace.set_idle(false);
+        self.pace.poll_soon();
+        if !self.survey.handle_answer(cx, frame) {
             self.pass_on(cx, frame, false);
         }
     }

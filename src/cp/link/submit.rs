@@ -8,18 +8,30 @@ use crate::secure::{Key, sealed_len};
 use crate::time::Instant;
 use crate::transfer::LONGEST_MESSAGE;
 use crate::wire::codes::command;
-use crate::wire::records::PartHeader;
+use crate::wire::records::{Output, PartHeader};
 use crate::wire::{MAX_FRAME, Message};
 
 fn is_plain(role: Role) -> bool {
     matches!(role, Role::Plain | Role::Broadcast)
 }
 
+/// Not so a key, which only the session that it was meant for may carry, nor what skips the queue.
+fn outlasts_session(code: u8) -> bool {
+    code != command::KEYSET && TransferKind::of_command(code) == TransferKind::Other
+}
+
 impl<P: Payload> Link<P> {
+    /// It was online until a moment ago, and is expected back.
+    pub fn is_restarting(&self, now: Instant) -> bool {
+        self.status.is_restarting(now)
+    }
+
     /// An accepted command completes exactly once, in a later tick.
     pub fn submit(&mut self, now: Instant, payload: P) -> Result<(), Refusal> {
-        Refusal::Offline.unless(self.is_online())?;
         let role = payload.role();
+        let can_wait =
+            || is_plain(role) && outlasts_session(payload.message(&self.settings).code());
+        Refusal::Offline.unless(self.is_online() || (self.is_restarting(now) && can_wait()))?;
         if let Role::File { file_type, size } = role {
             self.check_no_operation()?;
             Refusal::Invalid("the file is empty").unless(size > 0)?;
@@ -44,7 +56,10 @@ impl<P: Payload> Link<P> {
             card.admit(role, message.len(), &self.profile)?;
         }
         let limit = if is_plain(role) { self.settings.queue_limit_ms } else { 0 };
-        self.queue.push(payload, now.after_limit(limit))?;
+        // A door must not open after its user has left.
+        let output_limit =
+            if Output::is_timed(&message) { self.settings.output_limit_ms } else { 0 };
+        self.queue.push(payload, now.after_limit(limit).min(now.after_limit(output_limit)))?;
         if let Some(card) = self.card.get_mut() {
             card.handle_queued(role);
         }

@@ -201,13 +201,21 @@ impl<P: Payload> Link<P> {
             self.pace.handle_fragment();
             return self.begin_file_fragment(cx, fragment_limit) == Turn::ReadFile;
         } else if now >= self.poll_due_at() {
-            let may_confirm = self.is_calm() && self.connection.has_session();
-            match may_confirm.then(|| self.profile.next_question(cx)).flatten() {
-                Some(question) => self.begin(Purpose::Confirm, &question.encode()),
+            match self.is_calm().then(|| self.next_question(cx)).flatten() {
+                Some((purpose, question)) => self.begin(purpose, &question.encode()),
                 None => self.begin_poll(now),
             }
         }
         false
+    }
+
+    /// What to ask in place of an idle poll.
+    fn next_question(&mut self, cx: &mut Context<P>) -> Option<(Purpose, Command<'static>)> {
+        if let Some(kind) = self.survey.next_question(cx, self.profile.capabilities()) {
+            return Some((Purpose::Survey, Command::Status(kind)));
+        }
+        let question = self.connection.has_session().then(|| self.profile.next_question(cx))??;
+        Some((Purpose::Confirm, question))
     }
 
     fn is_calm(&self) -> bool {
@@ -249,6 +257,7 @@ impl<P: Payload> Link<P> {
         if self.moves.is_some() && self.holds_back_comset(cx) {
             return;
         }
+        let expires_at = self.queue.head_ends_at();
         let Some(payload) = self.queue.pop() else { return };
         self.pace.set_idle(false);
         let message = payload.message(&self.settings);
@@ -269,6 +278,7 @@ impl<P: Payload> Link<P> {
                 card.handle_raw_command();
             }
             self.begin_in(envelope, Purpose::Command, &message);
+            self.exchange.expire_at(expires_at);
             return self.exchange.carry(Some(payload));
         }
         // The link may have come back in plaintext since the command was accepted.

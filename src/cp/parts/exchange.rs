@@ -12,7 +12,7 @@ use crate::secure::CpSession;
 use crate::time::{Duration, Instant};
 use crate::wire::codes::{command, nak, reply, scs};
 use crate::wire::frame::{self, MARK, SecurityBlock, next_sqn};
-use crate::wire::records::StatusKind;
+use crate::wire::records::{Output, StatusKind};
 use crate::wire::{CONFIGURATION_ADDRESS, Frame, Header, MAX_FRAME, Message};
 
 /// Room taken at set-up: for our own commands, an output, an LED, a buzzer or 32 characters of text.
@@ -29,6 +29,8 @@ pub enum Purpose {
     Courtesy,
     /// ID or CAP once more, inside the session.
     Confirm,
+    /// LSTAT or ISTAT, on connecting.
+    Survey,
     Command,
     Part,
     File,
@@ -51,6 +53,9 @@ pub struct Asked<P> {
     /// The application's command, unless another part holds it.
     pub payload: Option<P>,
     pub was_repeated: bool,
+    /// The driver has taken a whole copy.
+    pub was_sent: bool,
+    is_timed_output: bool,
 }
 
 /// What a frame from the right address amounts to.
@@ -76,6 +81,8 @@ pub struct Exchange<P> {
     may_be_answered_twice: bool,
     late_copy: LateCopy,
     sent_by: Instant,
+    /// From then on the frame is not offered to the driver.
+    expires_at: Instant,
     /// These three are `NEVER` until it happens: the first BUSY, the first frame after the last
     /// answer, and the first copy of a poll that is still unanswered.
     busy_since: Instant,
@@ -94,6 +101,7 @@ impl<P: Payload> Exchange<P> {
             may_be_answered_twice: false,
             late_copy: LateCopy::default(),
             sent_by: Instant::ZERO,
+            expires_at: Instant::NEVER,
             busy_since: Instant::NEVER,
             asked_since: Instant::NEVER,
             polled_since: Instant::NEVER,
@@ -120,8 +128,16 @@ impl<P: Payload> Exchange<P> {
             None => frame::emit(&mut self.frame, header, block, message),
         }
         let code = message.code();
-        self.asked = Some(Asked { purpose, code, payload: None, was_repeated: false });
-        (self.address, self.busy_since) = (address, Instant::NEVER);
+        self.asked = Some(Asked {
+            purpose,
+            code,
+            payload: None,
+            was_repeated: false,
+            was_sent: false,
+            is_timed_output: Output::is_timed(message),
+        });
+        (self.address, self.busy_since, self.expires_at) =
+            (address, Instant::NEVER, Instant::NEVER);
         (self.damage_reports, self.may_be_answered_twice) = (0, false);
     }
 
@@ -130,6 +146,15 @@ impl<P: Payload> Exchange<P> {
         if let Some(asked) = &mut self.asked {
             asked.payload = payload;
         }
+    }
+
+    /// Gives the exchange just begun a time limit for its first copy.
+    pub fn expire_at(&mut self, at: Instant) {
+        self.expires_at = at;
+    }
+
+    pub fn expires_at(&self) -> Instant {
+        self.expires_at
     }
 
     pub fn handle_poll(&mut self, now: Instant) {
@@ -184,8 +209,13 @@ impl<P: Payload> Exchange<P> {
         self.sqn == 0 || (!is_sealed && self.late_copy.threatens(now, self.sqn))
     }
 
-    /// Says whether it was a repeat.
-    pub fn handle_sent(&mut self, ends_at: Instant) -> bool {
+    /// Says whether it was a repeat. A timed output is repeated only until `offline_at` as it stood
+    /// at the last copy: a BUSY or NAK that is read later may have lain in the driver for long.
+    pub fn handle_sent(&mut self, ends_at: Instant, offline_at: Instant) -> bool {
+        if let Some(asked) = &mut self.asked {
+            asked.was_sent = true;
+            self.expires_at = if asked.is_timed_output { offline_at } else { Instant::NEVER };
+        }
         (self.sent_by, self.asked_since) = (ends_at, self.asked_since.min(ends_at));
         self.asked().is_some_and(|asked| asked.was_repeated)
     }

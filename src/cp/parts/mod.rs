@@ -13,6 +13,7 @@ pub mod profile;
 pub mod reply_timer;
 pub mod smartcard;
 pub mod status;
+pub mod survey;
 pub mod transfers;
 
 use crate::link::Failure;

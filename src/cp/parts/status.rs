@@ -3,6 +3,7 @@
 use crate::cp::event::Context;
 use crate::link::{Failure, Notice, Payload};
 use crate::secure::KeyKind;
+use crate::time::Instant;
 
 #[derive(Default)]
 pub struct Status {
@@ -11,6 +12,8 @@ pub struct Status {
     is_online: bool,
     /// The last notice said that the PD is offline.
     is_known_down: bool,
+    /// Until then, a link that has gone down is expected back.
+    expected_until: Instant,
     session: Option<KeyKind>,
     trouble: Option<Failure>,
 }
@@ -22,6 +25,14 @@ impl Status {
 
     pub fn is_online(&self) -> bool {
         self.is_online
+    }
+
+    pub fn is_restarting(&self, now: Instant) -> bool {
+        now < self.expected_until
+    }
+
+    pub fn expect_back_until(&mut self, until: Instant) {
+        self.expected_until = until;
     }
 
     pub fn is_secure(&self) -> bool {

@@ -5,12 +5,15 @@
 use core::ffi::{c_char, c_int, c_void};
 use core::mem::transmute;
 
+use super::wiegand::osdp_ext_wiegand_format;
 use crate::ffi::osdp::context::Context;
 use crate::ffi::osdp::context::registered::{ExtCallback, ExtEvent, Verdict};
 use crate::ffi::osdp::types::osdp_t;
-use crate::ffi::plumbing::{Error, c_enum, osdp_ext_status, with_status, zeroed_default};
+use crate::ffi::plumbing::{Error, c_bool, c_enum, osdp_ext_status, with_status, zeroed_default};
 use crate::link::{Failure, Notice};
 use crate::wire::codes::nak;
+#[cfg(feature = "cp")]
+use crate::{ffi::osdp::context::door::DoorEvent, wire::records::StatusKind};
 
 c_enum! {
     /// Why a command or event failed, or why a link is down. Later releases may add more.
@@ -129,6 +132,22 @@ c_enum! {
         OSDP_EXT_EVENT_SPEED = 8,
         /// A removed reader is gone. Its index and its lent buffer are free.
         OSDP_EXT_EVENT_REMOVED = 9,
+        /// On a CP, a card was read: `reader`, `format`, `bits`, `data`, `length` and `wiegand`, and
+        /// with that `facility` and `number`. This and the next four follow the report's message or
+        /// its event in `osdp.h`.
+        OSDP_EXT_EVENT_CARD = 10,
+        /// One key was pressed: `reader` and `key`.
+        OSDP_EXT_EVENT_KEYPRESS = 11,
+        /// Input `input` has `state`, an `enum osdp_ext_input_state`. This and the next two come once
+        /// after each connection, with `first` set, and then at each change.
+        OSDP_EXT_EVENT_INPUT = 12,
+        /// `state` is 0 while the reader's case is intact.
+        OSDP_EXT_EVENT_TAMPER = 13,
+        /// `state` is 0 while the reader's power is good.
+        OSDP_EXT_EVENT_POWER = 14,
+        /// The command of `osdp_ext_pulse_output`, `osdp_ext_set_led`, `osdp_ext_beep` or
+        /// `osdp_ext_show_text` is over: `code`, `reason` and `nak_code`.
+        OSDP_EXT_EVENT_DONE = 15,
         /// A change of key is over, for a reader with a key store. With no `reason`, both ends have the
         /// new key; with `OSDP_EXT_REASON_TIMEOUT` an enrolment is undecided, and both keys are still
         /// tried; with any other, the reader has the key that it had.
@@ -149,6 +168,9 @@ c_enum! {
         OSDP_EXT_ACCEPT = 2,
     }
 }
+
+/// For `osdp_ext_event::format`: the card's `data` is text, not ended by a zero.
+pub const OSDP_EXT_CARD_TEXT: u32 = 0x100;
 
 /// It and its `data` last until the callback returns. Fields that its type does not name are 0.
 #[repr(C)]
@@ -176,6 +198,26 @@ pub struct osdp_ext_event {
     pub length: usize,
     /// As given to `osdp_ext_send`.
     pub user: *mut c_void,
+    /// The card's facility code, if `wiegand` is not 0.
+    pub facility: u64,
+    /// The card's number, likewise.
+    pub number: u64,
+    /// The layout that the card's length implies, if its parity holds; otherwise 0.
+    pub wiegand: osdp_ext_wiegand_format,
+    /// The card's format code as the reader sent it (0 unspecified, 1 Wiegand), or `OSDP_EXT_CARD_TEXT`.
+    pub format: u32,
+    /// How many bits of `data` the card has, left-aligned.
+    pub bits: u32,
+    /// 0 for the device itself, and from 1 for readers attached to it.
+    pub reader: u8,
+    /// In ASCII: a digit, `*`, `#`, or a function key from `A`.
+    pub key: u8,
+    /// The input's number, from 0.
+    pub input: u8,
+    /// The state that the input, the tamper switch or the power now has.
+    pub state: u8,
+    /// It is the first state since the link came up, so it need not be a change.
+    pub first: c_bool,
 }
 
 zeroed_default!(osdp_ext_event);
@@ -185,6 +227,7 @@ pub type osdp_ext_callback_t =
     Option<unsafe extern "C" fn(arg: *mut c_void, event: *const osdp_ext_event) -> c_int>;
 
 /// Sets or replaces the callback, in either role and at any time. It works beside those of `osdp.h`.
+/// A CP that has it asks each reader for its tamper, power and inputs at each connection.
 ///
 /// # Safety
 /// `ctx` is NULL or a live context.
@@ -200,8 +243,12 @@ pub unsafe extern "C" fn osdp_ext_set_callback(
         // SAFETY: `deliver` gives it its type back before calling it.
         let function = unsafe { transmute::<Function, unsafe extern "C" fn()>(callback) };
         // SAFETY: the caller's promise.
-        unsafe { Context::new(ctx) }?
-            .with(|state| state.callbacks().ext = Some(ExtCallback { function, arg, deliver }));
+        let context = unsafe { Context::new(ctx) }?;
+        context.with(|state| state.callbacks().ext = Some(ExtCallback { function, arg, deliver }));
+        #[cfg(feature = "cp")]
+        if let Ok(cp) = context.cp() {
+            cp.with(|cp| cp.follow_states());
+        }
         Ok(())
     })
 }
@@ -242,6 +289,13 @@ fn deliver(callback: ExtCallback, pd: c_int, event: ExtEvent) -> Verdict {
             OSDP_EXT_EVENT_SPEED
         }
         ExtEvent::Removed => OSDP_EXT_EVENT_REMOVED,
+        #[cfg(feature = "cp")]
+        ExtEvent::Done(code, outcome) => {
+            (out.code, (out.reason, out.nak_code)) = (code, reason_of(outcome.err()));
+            OSDP_EXT_EVENT_DONE
+        }
+        #[cfg(feature = "cp")]
+        ExtEvent::Door(event) => describe(event, &mut out),
     };
     // SAFETY: the application registered it, as a `Function`, with this argument.
     match unsafe {
@@ -253,5 +307,49 @@ fn deliver(callback: ExtCallback, pd: c_int, event: ExtEvent) -> Verdict {
         refusal @ (-255..=-7 | -3 | -2) => Verdict::Refuse(-refusal as u8),
         ..=-1 => Verdict::Refuse(nak::RECORD),
         _ => Verdict::Unhandled,
+    }
+}
+
+/// Fills in the fields of a door's event, and gives its type.
+#[cfg(feature = "cp")]
+fn describe(event: DoorEvent, out: &mut osdp_ext_event) -> osdp_ext_event_type {
+    match event {
+        DoorEvent::RawCard { reader, format, bits, data } => {
+            (out.reader, out.format, out.bits) = (reader, format.into(), bits.into());
+            (out.data, out.length) = (data.as_ptr(), data.len());
+            // The later formats are serial numbers, which have no parity.
+            if let (0 | 1, Ok(card)) = (format, crate::wiegand::Card::decode(data, bits.into())) {
+                (out.facility, out.number) = (card.facility.into(), card.number);
+                out.wiegand = super::wiegand::number_of(card.format);
+            }
+            OSDP_EXT_EVENT_CARD
+        }
+        DoorEvent::TextCard { reader, text } => {
+            (out.reader, out.format, out.bits) =
+                (reader, OSDP_EXT_CARD_TEXT, 8 * text.len() as u32);
+            (out.data, out.length) = (text.as_ptr(), text.len());
+            OSDP_EXT_EVENT_CARD
+        }
+        DoorEvent::Key { reader, key } => {
+            out.reader = reader;
+            // The wire has DEL and CR for these two.
+            out.key = match key {
+                0x7F => b'*',
+                0x0D => b'#',
+                _ => key,
+            };
+            OSDP_EXT_EVENT_KEYPRESS
+        }
+        DoorEvent::State { kind, index, state, is_first } => {
+            (out.state, out.first) = (state, is_first.into());
+            match (kind, index) {
+                (StatusKind::Local, 0) => OSDP_EXT_EVENT_TAMPER,
+                (StatusKind::Local, _) => OSDP_EXT_EVENT_POWER,
+                _ => {
+                    out.input = index;
+                    OSDP_EXT_EVENT_INPUT
+                }
+            }
+        }
     }
 }

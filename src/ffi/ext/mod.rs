@@ -1,6 +1,8 @@
 //! `osdp_ext.h`: what doorbus adds to libosdp's API.
 
 #[cfg(feature = "cp")]
+mod actions;
+#[cfg(feature = "cp")]
 pub mod discovery;
 #[cfg(any(feature = "cp", feature = "pd"))]
 pub mod events;

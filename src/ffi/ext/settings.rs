@@ -112,10 +112,14 @@ pub struct osdp_ext_settings {
     pub idle_gap: osdp_ext_idle_gap,
     /// CP: the form to send; a PD takes both (auto).
     pub auth_form: osdp_ext_auth_form,
+    /// CP: a timed output command submitted from now on fails if it waits this long (8000).
+    pub output_limit_ms: u32,
 }
 
 // SAFETY: all its fields are integers, and the first is its size.
-unsafe impl Growable for osdp_ext_settings {}
+unsafe impl Growable for osdp_ext_settings {
+    const FIRST_SIZE: usize = core::mem::offset_of!(Self, output_limit_ms);
+}
 
 const IDLE_GAPS: [IdleGap; 3] = [IdleGap::Auto, IdleGap::Always, IdleGap::Never];
 const AUTH_FORMS: [AuthForm; 3] = [AuthForm::Auto, AuthForm::Counted, AuthForm::Uncounted];
@@ -169,6 +173,7 @@ fn to_c(ours: &Settings) -> osdp_ext_settings {
         busy_retry_ms: ours.busy_retry_ms,
         busy_limit_ms: ours.busy_limit_ms,
         queue_limit_ms: ours.queue_limit_ms,
+        output_limit_ms: ours.output_limit_ms,
         credential_limit_ms: ours.credential_limit_ms,
         transfer_timeout_ms: ours.transfer_timeout_ms,
         frame_silence_ms: ours.frame_silence_ms,
@@ -223,6 +228,7 @@ pub unsafe fn read(settings: *const osdp_ext_settings, base: &Settings) -> Resul
         busy_retry_ms: given.busy_retry_ms,
         busy_limit_ms: given.busy_limit_ms,
         queue_limit_ms: given.queue_limit_ms,
+        output_limit_ms: given.output_limit_ms,
         credential_limit_ms: given.credential_limit_ms,
         transfer_timeout_ms: given.transfer_timeout_ms,
         idle_gap: choose(&IDLE_GAPS, given.idle_gap, "settings.idle_gap is unknown")?,

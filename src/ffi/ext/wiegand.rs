@@ -69,7 +69,7 @@ pub unsafe extern "C" fn osdp_ext_wiegand_decode(
             OSDP_EXT_WIEGAND_BY_LENGTH => Card::decode(data, bits),
             _ => format_from(format)?.decode(data, bits),
         }?;
-        let format = FORMATS.iter().find(|pair| pair.1 == format).map_or(0, |pair| pair.0);
+        let format = number_of(format);
         let decoded = osdp_ext_wiegand_card { size: 0, format, facility: facility.into(), number };
         // SAFETY: the caller's promise.
         unsafe { write_growable(card, &decoded, "card is NULL") }
@@ -118,6 +118,10 @@ const FORMATS: [(osdp_ext_wiegand_format, Format); 5] = [
     (OSDP_EXT_WIEGAND_H10304, Format::H10304),
     (OSDP_EXT_WIEGAND_H10302, Format::H10302),
 ];
+
+pub fn number_of(format: Format) -> osdp_ext_wiegand_format {
+    FORMATS.iter().find(|pair| pair.1 == format).map_or(0, |pair| pair.0)
+}
 
 fn format_from(number: osdp_ext_wiegand_format) -> Result<Format> {
     let known = FORMATS.iter().find(|pair| pair.0 == number);

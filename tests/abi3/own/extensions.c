@@ -35,7 +35,7 @@ TEST(messages_that_this_abi_lacks_travel_through_the_extension)
     CHECK_EQ(osdp_ext_send(panel.ctx, 0, &match), OSDP_EXT_OK);
     run_command(UNLOCK);
     CHECK_TRACE(&panel.seen, "got-58 sent-74=0 output=1 ok");
-    CHECK_TRACE(&reader->seen, "got-74 sent-58=0 output");
+    CHECK_TRACE(&reader->seen, "got-74 sent-58=0 output status status");
 }
 
 static void note_nak_code(const struct osdp_cmd *cmd)

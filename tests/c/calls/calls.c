@@ -110,6 +110,22 @@ static void send_message(struct party *party, int index)
     settle(party, loan, osdp_ext_send(party->ctx, index, &message) == OSDP_EXT_OK);
 }
 
+/* Each argument is sometimes out of range. */
+static void act(struct party *party, int index)
+{
+    uint8_t kind = next_byte();
+    int number = (int8_t)next_byte() * (kind & 4 ? 3 : 1);
+    uint32_t milliseconds = (uint32_t)next_byte() << kind / 8 % 4 * 8;
+    char *text = memset(calloc(1, abs(number) + 1), kind, abs(number));
+    enum osdp_ext_status status =
+        kind % 4 == 0   ? osdp_ext_pulse_output(party->ctx, index, number, milliseconds)
+        : kind % 4 == 1 ? osdp_ext_set_led(party->ctx, index, number, kind / 28, milliseconds)
+        : kind % 4 == 2 ? osdp_ext_beep(party->ctx, index, number, milliseconds)
+                        : osdp_ext_show_text(party->ctx, index, text, milliseconds);
+    party->lent += status == OSDP_EXT_OK;
+    free(text);
+}
+
 static void lend_buffer(struct party *party, int index)
 {
     size_t size = next_byte() * 16;
@@ -227,7 +243,9 @@ static void make_this_call(int what, struct party *party, int index)
     case 0 ... 3:
         choice = next_byte();
         return run_ticks(choice % 32 + 1, choice < 224 ? 6000 : 600000);
-    case 4 ... 7:
+    case 4:
+        return party == PANEL ? act(party, index) : submit_event(party);
+    case 5 ... 7:
         return party == PANEL ? submit_command(party, index) : submit_event(party);
     case 8:
         return send_message(party, index);

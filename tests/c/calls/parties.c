@@ -113,6 +113,8 @@ static int on_ext_event(void *arg, const struct osdp_ext_event *event)
     read_through(event->data, event->length);
     if (event->type == OSDP_EXT_EVENT_COMPLETED)
         take_back(party, event->user);
+    if (event->type == OSDP_EXT_EVENT_DONE)
+        CHECK(party->lent-- > 0);
     return answers[party->verdict % 4];
 }
 

@@ -63,6 +63,9 @@ static int on_ext_event(void *arg, const struct osdp_ext_event *event)
                                         "line",   "speed",   "removed"};
     struct ext *ext = arg;
     CHECK_EQ(event->size, sizeof *event);
+    /* tests/c/doors has the typed events. */
+    if (event->type >= OSDP_EXT_EVENT_CARD && event->type <= OSDP_EXT_EVENT_DONE)
+        return OSDP_EXT_UNHANDLED;
     if (!CHECK_BETWEEN(event->type, OSDP_EXT_EVENT_MESSAGE, OSDP_EXT_EVENT_REMOVED))
         return OSDP_EXT_UNHANDLED;
     ext->events[event->type] = *event;

@@ -25,7 +25,8 @@ TEST(the_defaults_are_as_the_header_says)
         .size = sizeof wanted,    .install_limit_ms = 300000,   .reply_timeout_ms = 200,
         .poll_interval_ms = 20,   .probe_interval_ms = 500,     .offline_after_ms = 8000,
         .damage_retry_limit = 8,  .busy_retry_ms = 100,         .busy_limit_ms = 6500,
-        .frame_silence_ms = 20,   .credential_limit_ms = 8000,  .transfer_timeout_ms = 10000};
+        .frame_silence_ms = 20,   .credential_limit_ms = 8000,  .transfer_timeout_ms = 10000,
+        .output_limit_ms = 8000};
     struct osdp_ext_settings got = {.size = sizeof got};
     OK(osdp_ext_default_settings(&got));
     CHECK_BYTES(&got, &wanted, sizeof got);
@@ -38,7 +39,7 @@ TEST(each_field_is_kept_as_set_and_for_that_reader_alone)
 {
     const struct osdp_ext_settings wanted = {
         sizeof wanted, 0x3F, 0x7F, 101, 102, 103, 104, 105, 106, 107, 108, 109, 110, 111, 112, 113,
-        114, OSDP_EXT_IDLE_GAP_NEVER, OSDP_EXT_AUTH_FORM_COUNTED};
+        114, OSDP_EXT_IDLE_GAP_NEVER, OSDP_EXT_AUTH_FORM_COUNTED, 115};
     osdp_pd_info_t info[] = {info_for(0, ENFORCE, KEY), info_for(1, 0, KEY)};
     start_panel_with(2, info);
     OK(osdp_ext_set_settings(cp.ctx, 1, &wanted));

@@ -105,7 +105,8 @@ static int was_accepted;
 
 static void submit_something(void)
 {
-    bool must_work = end != &cp.end || is_online(0);
+    /* The script's only outage is a short restart. */
+    bool must_work = end != &cp.end || is_online(0) || saw(&cp.trace, "online");
     was_accepted = (end == &cp.end ? submit(text()) : report(mfgrep())) == 0;
     CHECK_EQ(was_accepted, must_work);
 }

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "cp")]
 pub mod cp;
+#[cfg(feature = "cp")]
+pub mod door;
 pub mod files;
 #[cfg(feature = "pd")]
 pub mod pd;

@@ -61,6 +61,12 @@ impl<'a> Recipient<'a> {
         match submission {
             Submission::Osdp(lent) => return Some(lent),
             Submission::Ext(message) => self.tell_ext(ExtEvent::Completed(message, outcome)),
+            #[cfg(feature = "cp")]
+            Submission::Record { code, .. } => self.tell_ext(ExtEvent::Done(code, outcome)),
+            #[cfg(feature = "cp")]
+            Submission::Text(_) => {
+                self.tell_ext(ExtEvent::Done(crate::wire::codes::command::TEXT, outcome))
+            }
         };
         None
     }

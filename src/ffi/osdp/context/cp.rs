@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 use core::ffi::c_int;
 
+use super::door::KnownStates;
 use super::link::{Announced, LinkExtras, LinkView};
 use super::registered::Callbacks;
 use super::submission::Submission;
@@ -27,6 +28,8 @@ pub struct CpState {
     pub buses: Vec<Bus>,
     /// By the application's index.
     pub slots: Vec<Option<Slot>>,
+    /// Likewise, once `osdp_ext.h`'s callback is set.
+    pub known_states: Vec<KnownStates>,
     pub outline: Outline,
 }
 
@@ -139,7 +142,16 @@ impl CpState {
         let (bus, link, channel) = (bus as u32, link as u32, channel as u32);
         self.slots[pd] =
             Some(Slot { bus, link, channel, extras: core::mem::take(&mut new.extras) });
+        if self.callbacks.ext.is_some() {
+            self.follow_states();
+        }
         Ok(pd)
+    }
+
+    /// Has each reader's status fetched, and makes room to remember it.
+    pub fn follow_states(&mut self) {
+        self.known_states.resize(self.slots.len(), KnownStates::NONE);
+        self.buses.iter_mut().for_each(|bus| bus.core.fetch_status());
     }
 
     /// The index of the bus of link `pd`, and the link's index there.
@@ -207,6 +219,11 @@ impl CpState {
             (_, announced) => ([Some(notice), None], announced),
         };
         extras.announced = announced;
+        if let (Some(Notice::Online(_)), Some(known)) =
+            (news[0], self.known_states.get_mut(pd as usize))
+        {
+            *known = KnownStates::NONE;
+        }
         Ok(news)
     }
 

@@ -47,8 +47,8 @@ pub struct Metrics {
     pub commands: Saturating<u32>,
     /// Callbacks of the event kind since.
     pub events: Saturating<u32>,
-    /// The core's totals at that call.
-    pub totals: [u64; 6],
+    /// The core's totals at that call, modulo 2^32 as the counts are.
+    pub totals: [u32; 6],
 }
 
 pub struct Files {

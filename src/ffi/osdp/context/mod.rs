@@ -5,6 +5,8 @@
 
 #[cfg(feature = "cp")]
 pub mod cp;
+#[cfg(feature = "cp")]
+pub mod door;
 pub mod link;
 #[cfg(feature = "pd")]
 pub mod pd;

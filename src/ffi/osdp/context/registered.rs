@@ -63,6 +63,11 @@ pub enum ExtEvent<'a> {
     /// The application is to retune its driver.
     Speed(u32),
     Removed,
+    /// A command that the library has made, by its code, is over.
+    #[cfg(feature = "cp")]
+    Done(u8, Outcome),
+    #[cfg(feature = "cp")]
+    Door(super::door::DoorEvent<'a>),
 }
 
 /// That callback's answer to a command.

@@ -7,7 +7,7 @@ use crate::cp::{Cp, Link};
 use crate::engine::{Application, Channel, CpApplication, Data, Shared, refresh_cp};
 use crate::ffi::osdp::callbacks::abi::cp as abi;
 use crate::ffi::osdp::callbacks::cp::{raise, with_blank};
-use crate::ffi::osdp::callbacks::{Recipient, files};
+use crate::ffi::osdp::callbacks::{Recipient, door, files};
 use crate::ffi::osdp::context::cp::{Command, CpRunner, CpState, Outline};
 use crate::ffi::osdp::context::registered::ExtEvent;
 use crate::ffi::osdp::context::tap::Tap;
@@ -20,6 +20,7 @@ use crate::link::{
 };
 use crate::time::Instant;
 use crate::wire::Reply;
+use crate::wire::records::StatusKind;
 
 /// One bus of a context, for the length of a refresh.
 struct Refresh<'a> {
@@ -109,9 +110,20 @@ impl CpApplication<Command> for Refresh<'_> {
             with_blank(|event| {
                 let reply = Reply::parse(code, data).ok();
                 let fits = reply.and_then(|reply| abi::write_reply(event, &reply)).is_some();
-                self.deliver_reply(link, (code, data), fits.then_some(event), answers_command);
+                let recipient =
+                    self.deliver_reply(link, (code, data), fits.then_some(event), answers_command);
+                if let (Some(reply), Some(_)) = (reply, recipient.callbacks.ext) {
+                    door::tell(&recipient, reply);
+                }
             })
         });
+    }
+
+    /// The application did not ask for it, so it is neither an event of `osdp.h` nor a message.
+    #[cold]
+    fn handle_status(&mut self, link: usize, kind: StatusKind, states: Data<'_>) {
+        let reply = Reply::Status { kind, states: bytes_of(states) };
+        deliver(|| door::tell(&self.recipient(link, |_, _| ()).0, reply));
     }
 
     fn handle_completion(&mut self, link: usize, command: Command, outcome: Outcome) {
@@ -214,7 +226,7 @@ impl<'a> Refresh<'a> {
         (code, data): (u8, &[u8]),
         event: Option<&mut osdp_event>,
         answers_command: bool,
-    ) {
+    ) -> Recipient<'a> {
         let (mut recipient, answered) = self.recipient(link, |state, pd| {
             let is_raised = event.is_some() && state.callbacks.event.function.is_some();
             state.extras(pd).ok()?.metrics.events += u32::from(is_raised);
@@ -231,7 +243,7 @@ impl<'a> Refresh<'a> {
             self.state.with(|state| note_outcome(state, recipient.pd, outcome));
             complete(&recipient, command, outcome, Some(code));
             if self.context.is_closing() {
-                return;
+                return recipient;
             }
             recipient = recipient.renewed();
         }
@@ -242,6 +254,7 @@ impl<'a> Refresh<'a> {
                 recipient.log(Note::warning(why).with_code(code));
             }
         }
+        recipient
     }
 
     /// A command whose answer the application cannot be given has not succeeded.

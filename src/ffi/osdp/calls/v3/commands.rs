@@ -10,7 +10,8 @@ use crate::ffi::osdp::types::*;
 use crate::ffi::plumbing::{Error, Result, clock, input, zero_or_minus_one};
 use crate::link::TransferKind;
 
-/// Queues a copy of `cmd` for a PD that is online. Returns 0, or -1 and logs why. A notification and
+/// Queues a copy of `cmd` for a PD that is online, or whose link is only restarting.
+/// Returns 0, or -1 and logs why. A notification and
 /// the completion callback, where they are on, tell how it ended.
 ///
 /// A file goes past the queue, one at a time for each PD, and its `open` is called from inside this

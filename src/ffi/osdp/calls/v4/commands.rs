@@ -16,7 +16,8 @@ use crate::time::Duration;
 /// libosdp keeps these bits of `file_tx.flags` for itself.
 const RESERVED_FILE_FLAGS: u32 = 0xFF00_0000;
 
-/// Queues a command for a PD that is online. On 0, `cmd` is lent, not copied: keep it alive and
+/// Queues a command for a PD that is online, or whose link is only restarting.
+/// On 0, `cmd` is lent, not copied: keep it alive and
 /// unchanged until the completion callback gives the same pointer back, which it does exactly once.
 /// On -1 nothing was kept, and the log says why.
 ///
@@ -59,7 +60,7 @@ fn check(cp: &mut CpState, pd: c_int, cmd: &osdp_cmd) -> Result<()> {
         .unless(cmd.flags & !OSDP_CMD_FLAG_BROADCAST == 0)?;
     let link = cp.link(pd)?;
     let command = command_out::read(cmd, link.settings())?;
-    Refusal::Offline.unless(link.is_online())?;
+    Refusal::Offline.unless(link.is_online() || link.is_restarting(clock::now()))?;
     let number = command_out::reader_number(command.as_ref(), command_out::role(cmd));
     Error::argument("reader is above the PD's READERS capability")
         .unless(link.capabilities().has_reader(number))

@@ -53,11 +53,11 @@ pub unsafe extern "C" fn osdp_get_metrics(
                 link.naks,
                 link.sessions_opened,
                 link.sessions_ended,
-            ];
+            ]
+            .map(|total| total as u32);
             let restarted = Metrics { totals, ..Metrics::default() };
             let before = core::mem::replace(&mut state.extras(pd_idx)?.metrics, restarted);
-            let since =
-                |at: usize| u32::try_from(totals[at] - before.totals[at]).unwrap_or(u32::MAX);
+            let since = |at: usize| totals[at].wrapping_sub(before.totals[at]);
             out.write(osdp_metrics {
                 packets_sent: since(0),
                 packets_received: since(1),
