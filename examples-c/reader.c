@@ -1,4 +1,5 @@
-// A secure card reader on the hand-written driver of uart.c. Type FACILITY:NUMBER to present a card.
+// A secure card reader on the hand-written driver of uart.c. Type FACILITY:NUMBER to present a card,
+// keys that end in #, or one of: open, shut, tamper.
 
 #include <inttypes.h>
 #include <poll.h>
@@ -21,6 +22,30 @@ static osdp_t *reader;
 static struct uart uart;
 static const char *key_path;
 
+static uint8_t is_tampered, is_open;
+
+static struct osdp_status_report status_of(enum osdp_status_report_type type)
+{
+    if (type == OSDP_STATUS_REPORT_INPUT)
+        return (struct osdp_status_report){ .type = type, .nr_entries = 1, .report = { is_open } };
+    return (struct osdp_status_report){ .type = type, .nr_entries = 2, .report = { is_tampered, 0 } };
+}
+
+static void report(struct osdp_event event)
+{
+    struct osdp_event *lent = malloc(sizeof *lent);
+    if (lent == NULL)
+        return;
+    *lent = event;
+    if (osdp_pd_submit_event(reader, lent) != 0)
+        free(lent);
+}
+
+static void report_status(enum osdp_status_report_type type)
+{
+    report((struct osdp_event){ .type = OSDP_EVENT_STATUS, .status = status_of(type) });
+}
+
 static int on_command(void *arg, struct osdp_cmd *command)
 {
     static const char *const colours[] = { "dark", "red", "green", "amber", "blue", "magenta", "cyan", "white" };
@@ -37,6 +62,11 @@ static int on_command(void *arg, struct osdp_cmd *command)
         printf("LED %s\n", colour < OSDP_LED_COLOR_SENTINEL ? colours[colour] : "of another colour");
         return 0;
     }
+    case OSDP_CMD_STATUS: // An event that is submitted here is the reply.
+        if (command->status.type != OSDP_STATUS_REPORT_LOCAL && command->status.type != OSDP_STATUS_REPORT_INPUT)
+            return -1;
+        report_status(command->status.type);
+        return 0;
     case OSDP_CMD_KEYSET: // Accept a key only once it would survive a power cut.
         return keyfile_write(key_path, command->keyset.data) ? 0 : -1;
     case OSDP_CMD_COMSET:
@@ -52,7 +82,8 @@ static int on_command(void *arg, struct osdp_cmd *command)
 static void on_completion(void *arg, struct osdp_event *event, enum osdp_completion_status status)
 {
     (void)arg;
-    puts(status == OSDP_COMPLETION_OK ? "the panel has the card" : "the card was not delivered");
+    if (event->type == OSDP_EVENT_CARDREAD)
+        puts(status == OSDP_COMPLETION_OK ? "the panel has the card" : "the card was not delivered");
     free(event);
 }
 
@@ -67,12 +98,30 @@ static void present_card(const char *typed)
         return;
     }
     read.length = (uint16_t)bits;
-    struct osdp_event *lent = malloc(sizeof *lent);
-    if (lent == NULL)
-        return;
-    *lent = (struct osdp_event){ .type = OSDP_EVENT_CARDREAD, .cardread = read };
-    if (osdp_pd_submit_event(reader, lent) != 0)
-        free(lent);
+    report((struct osdp_event){ .type = OSDP_EVENT_CARDREAD, .cardread = read });
+}
+
+static void press_keys(const char *typed)
+{
+    struct osdp_event event = { .type = OSDP_EVENT_KEYPRESS };
+    for (; *typed != '\0'; typed++) // OSDP has codes of its own for two of the keys.
+        event.keypress.data[event.keypress.length++] = *typed == '*' ? 0x7F : *typed == '#' ? 0x0D : *typed;
+    report(event);
+}
+
+static void obey(const char *typed)
+{
+    if (strcmp(typed, "open") == 0 || strcmp(typed, "shut") == 0) {
+        is_open = typed[0] == 'o';
+        report_status(OSDP_STATUS_REPORT_INPUT);
+    } else if (strcmp(typed, "tamper") == 0) {
+        is_tampered = !is_tampered;
+        report_status(OSDP_STATUS_REPORT_LOCAL);
+    } else if (strchr(typed, '#') != NULL) {
+        press_keys(typed);
+    } else {
+        present_card(typed);
+    }
 }
 
 // One byte at a time, so that half a line cannot block the bus. False at the end of input.
@@ -86,7 +135,7 @@ static bool read_keyboard(void)
     if (typed == '\n') {
         line[length] = '\0';
         length = 0;
-        present_card(line);
+        obey(line);
     } else if (length < sizeof line - 1) {
         line[length++] = typed;
     }
@@ -124,6 +173,7 @@ int main(int argc, char **argv)
 
     static const struct osdp_pd_id id = { .version = 1, .model = 1, .serial_number = 1 };
     static const struct osdp_pd_cap capabilities[] = {
+        { OSDP_PD_CAP_CONTACT_STATUS_MONITORING, 1, 1 },
         { OSDP_PD_CAP_OUTPUT_CONTROL, 4, 1 },
         { OSDP_PD_CAP_CARD_DATA_FORMAT, 1, 0 },
         { OSDP_PD_CAP_READER_LED_CONTROL, 4, 1 },

@@ -55,13 +55,18 @@ def start(machine):
         wire.devices.clear()
 
 
+def orders(reader):
+    """Without the questions for status that follow each connection."""
+    return [command for command in reader.commands if not isinstance(command, commands.Status)]
+
+
 def assert_card_opens_the_door(machine, reader):
     reader.commands.clear()
     assert reader.api.submit_event(CARD)
     machine.expect(f"card {CARD_NAME} granted")
     # The LED command follows the unlock.
     reader.wire.run_until(lambda: any(isinstance(c, commands.LED) for c in reader.commands))
-    assert reader.commands[:-1] == [UNLOCK]
+    assert orders(reader)[:-1] == [UNLOCK]
 
 
 @pytest.mark.parametrize("port", [UART, ADAPTER], ids=["8250", "ftdi"])
@@ -96,5 +101,5 @@ def test_8250_is_not_opened_at_a_speed_that_it_lacks(machine):
 def test_reader_is_not_moved_to_a_speed_that_the_8250_lacks(machine, start):
     reader = start(UART, "-s 230400")
     machine.expect("the speed command failed")
-    assert reader.commands == []
+    assert orders(reader) == []
     assert_card_opens_the_door(machine, reader)
