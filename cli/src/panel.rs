@@ -128,6 +128,11 @@ impl Panel {
         self.cp.add_link(system::now(), config).map(drop).map_err(refused)
     }
 
+    /// Has each reader asked for its tamper, power and inputs whenever it connects.
+    pub fn fetch_status(&mut self) {
+        self.cp.fetch_status();
+    }
+
     /// Readers are numbered in the order that they were added.
     pub fn readers(&self) -> impl Iterator<Item = &Link<OwnedMessage>> {
         (0..).map_while(|index| self.cp.link(index).ok())

@@ -11,8 +11,9 @@ use crate::values;
 
 /// Be the panel, and print each card, key press, tamper, input and link change
 ///
-/// Prints the link counters when it stops. It gives up if no reader has come online by --timeout;
-/// after that it rides out any outage.
+/// Asks each reader for its tamper and inputs whenever it connects, and prints the link counters
+/// when it stops. It gives up if no reader has come online by --timeout; after that it rides out
+/// any outage.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -40,6 +41,7 @@ impl Args {
         let readers = readers.collect::<Result<Vec<_>>>()?;
         let running = self.duration.begin()?;
         let mut panel = Panel::open(&self.bus, style)?;
+        panel.fetch_status();
         for (address, (key, security)) in readers {
             panel.add(address, key, security)?;
         }

@@ -36,9 +36,9 @@ def test_the_manual_shows_real_output(wire, tool):
             wire.run_until(lambda process=process: process.out.endswith("\n"))
             address = next(iter(re.findall(r"127\.0\.0\.1:\d+", process.out)), address)
         elif arguments[0] == "watch":
-            wire.run_until(lambda process=process: "online" in process.out)
+            wire.run_until(lambda process=process: "inputs" in process.out)
             emulator.type("card 123 4567", "keys 2580#", "tamper on")
-            wire.run_until(lambda process=process: "tamper" in process.out)
+            wire.run_until(lambda process=process: "tamper=true" in process.out)
             process.stop()
         else:
             process.finish()

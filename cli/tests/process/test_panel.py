@@ -51,8 +51,12 @@ def test_scan_of_an_empty_line_says_what_to_check(tool):
 
 
 def test_watch_shows_what_the_reader_reports(tool, reader):
+    states = {StatusReportType.Local: bytes([0, 1]), StatusReportType.Input: bytes([1, 0, 0])}
+    reader.on_command = lambda asked: commands.Status(type=asked.type, report=states[asked.type])
     watch = tool.start("watch", *tool.keyed_reader)
     assert pick(watch.wait_for("online"), "address", "secure") == (ADDRESS, True)
+    assert pick(watch.wait_for("tamper"), "tamper", "power_failure") == (False, True)
+    assert watch.wait_for("inputs")["inputs"] == ["active", "inactive", "inactive"]
     for event in [
         events.CardRead(data=bytes.fromhex("BD88EB80"), bits=26),
         events.KeyPress(data=b"12\x7f\x0d\x1b"),
@@ -62,8 +66,8 @@ def test_watch_shows_what_the_reader_reports(tool, reader):
         reader.report(event)
     assert pick(watch.wait_for("card"), "wiegand", "facility", "number") == ("H10301", 123, 4567)
     assert watch.wait_for("keys")["keys"] == "12*#\x1b"
-    assert pick(watch.wait_for("tamper"), "tamper", "power_failure") == (True, False)
-    assert watch.wait_for("inputs")["inputs"] == ["inactive", "active", "inactive"]
+    assert pick(watch.wait_for("tamper", 2), "tamper", "power_failure") == (True, False)
+    assert watch.wait_for("inputs", 2)["inputs"] == ["inactive", "active", "inactive"]
 
     reader.switch_off()
     Reader("libosdp", reader.wire, **security(True))

@@ -345,6 +345,8 @@ impl<P: Payload> Exchange<P> {
             || policy.allow_unencrypted_data
             // libosdp 4.0.0 leaves status reports unencrypted.
             || StatusKind::of_report(frame.code).is_some()
+            // And 3.2.9 the NAK for a report that its application has left empty.
+            || (is_nak && frame.data.len() == 1)
         {
             Verdict::Answer
         } else {
