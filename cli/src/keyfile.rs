@@ -1,12 +1,12 @@
 //! Key files: 32 hex digits. No message ever quotes what one holds.
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use doorbus::entropy::SystemEntropy;
 use doorbus::secure::Key;
-use doorbus::transport::capture::create_private;
+use doorbus::transport::key_files;
 use zeroize::Zeroizing;
 
 use crate::failure::{Exit, Failure, Result};
@@ -81,29 +81,7 @@ pub fn read_for_emulator(path: &Path) -> Result<Key> {
 /// Makes the file whole or not at all, and on disk when this returns. Never replaces one.
 pub fn create(path: &Path, key: &Key) -> Result {
     refuse_key_as_name(path)?;
-    // Random, so that a draft left by a kill is never in the way.
-    let unique = u32::from_le_bytes(*generate()?.as_bytes().first_chunk().unwrap_or(&[0; 4]));
-    let mut draft = path.as_os_str().to_owned();
-    draft.push(format!(".{unique:08x}.tmp"));
-    let written = write_draft(draft.as_ref(), key).and_then(|()| {
-        // A link, unlike a rename, fails if the name is taken. FAT has no links.
-        fs::hard_link(&draft, path).or_else(|error| match path.symlink_metadata() {
-            Ok(_) => Err(error),
-            Err(_) => fs::rename(&draft, path),
-        })
-    });
-    let _ = fs::remove_file(&draft);
-    written.map_err(|error| Failure::file("make", path, &error))?;
-    secure_on_disk(path)
-}
-
-fn write_draft(path: &Path, key: &Key) -> io::Result<()> {
-    let mut text = Zeroizing::new(Vec::with_capacity(2 * Key::LEN + 1));
-    key.as_bytes().iter().try_for_each(|byte| write!(text, "{byte:02X}"))?;
-    text.push(b'\n');
-    let mut file = create_private(path)?;
-    file.write_all(&text)?;
-    file.sync_all()
+    key_files::create(path, key).map_err(|error| Failure::file("make", path, &error))
 }
 
 /// Makes sure that the file and its name would last through a power cut.
@@ -112,20 +90,7 @@ pub fn secure_on_disk(path: &Path) -> Result {
         return Err(Failure::new(Exit::File, format!("{} is not a file on disk", path.display()))
             .hint("a key that is sent must outlast this command; put it in a file"));
     }
-    let sync = |path: &Path| match File::open(path)?.sync_all() {
-        // A file system that is read-only has nothing to write.
-        Err(error)
-            if matches!(error.kind(), ErrorKind::ReadOnlyFilesystem | ErrorKind::InvalidInput) =>
-        {
-            Ok(())
-        }
-        other => other,
-    };
-    // Windows opens no folders, and syncs only files that are open for writing.
-    let synced = path
-        .canonicalize()
-        .and_then(|real| real.ancestors().take(if cfg!(unix) { 2 } else { 0 }).try_for_each(sync));
-    synced.map_err(|error| Failure::file("sync", path, &error))
+    key_files::sync(path).map_err(|error| Failure::file("sync", path, &error))
 }
 
 fn refuse_key_as_name(path: &Path) -> Result {

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use doorbus::cp::{Cp, Link, LinkConfig};
 use doorbus::engine::{Application, Buffer, CpApplication, Data, Shared, refresh_cp};
 use doorbus::entropy::SystemEntropy;
-use doorbus::link::{self, Level, Notice, Outcome, OwnedMessage, Refusal, Security, Settings};
+use doorbus::link::{
+    self, KeyRecord, Level, Notice, Outcome, OwnedMessage, Refusal, Security, Settings,
+};
 use doorbus::secure::Key;
 use doorbus::time::{Duration, Instant};
 use doorbus::transport::Transport;
@@ -18,9 +20,9 @@ use crate::output::{self, Style, Tone};
 use crate::port::{self, Port, PortArgs};
 use crate::{describe, keyfile, system, values};
 
-/// The library tries a refused key again after a second. That second try matters: a reader whose
-/// key change was cut short spends the first on the new key.
-pub const SECOND_CHANCE: Duration = Duration::from_millis(2_500);
+/// The library tries a refused key again each second. That matters: a reader whose key change was
+/// cut short may spend three tries on its other key.
+pub const SECOND_CHANCE: Duration = Duration::from_millis(3_500);
 
 // The options here are global so that `send` takes them after its subcommand too.
 #[derive(clap::Args)]
@@ -116,16 +118,22 @@ impl Panel {
         Ok(Self { cp, port, news, baud: bus.baud, timeout: bus.timeout, style, file: Vec::new() })
     }
 
-    /// Forgets the readers, to start over with other keys.
-    pub fn clear(&mut self) {
-        (self.cp, self.news) = (Cp::new(Box::new(SystemEntropy)), None);
+    pub fn add(&mut self, address: u8, key: Option<Key>, security: Security) -> Result {
+        self.add_stored(address, key, security, None)
     }
 
-    pub fn add(&mut self, address: u8, key: Option<Key>, security: Security) -> Result {
+    /// All keys of `stored`, and any that the reader is then given, must be on disk.
+    pub fn add_stored(
+        &mut self,
+        address: u8,
+        key: Option<Key>,
+        security: Security,
+        stored: Option<&KeyRecord>,
+    ) -> Result {
         let settings = Settings { security, ..Settings::STRICT };
         let line = LineSettings { address, baud: self.baud };
         let config = LinkConfig { line, key, key_is_master: false, settings };
-        self.cp.add_link(system::now(), config).map(drop).map_err(refused)
+        self.cp.add_stored_link(system::now(), config, stored).map(drop).map_err(refused)
     }
 
     /// Has each reader asked for its tamper, power and inputs whenever it connects.
@@ -178,12 +186,8 @@ impl Panel {
     pub fn connect(&mut self, second_chance: Duration) -> Result {
         let mut deadline = system::now() + self.timeout;
         while !self.readers().any(Link::is_online) {
-            if system::stop_requested() {
-                return Err(Failure::interrupted());
-            }
-            if system::now() >= deadline {
-                self.port.check_alive()?;
-                return Err(self.why_offline(0));
+            if system::stop_requested() || system::now() >= deadline {
+                return Err(self.give_up());
             }
             if let Some(News::Notice { notice: Notice::Trouble(trouble), .. }) = self.turn()
                 && self.explain(0, trouble).exit == Exit::Security
@@ -192,6 +196,14 @@ impl Panel {
             }
         }
         Ok(())
+    }
+
+    /// Why the wait for reader 0 is over.
+    pub fn give_up(&mut self) -> Failure {
+        if system::stop_requested() {
+            return Failure::interrupted();
+        }
+        self.port.check_alive().err().unwrap_or_else(|| self.why_offline(0))
     }
 
     pub fn submit(&mut self, message: OwnedMessage) -> Result {
@@ -342,6 +354,11 @@ impl CpApplication<OwnedMessage> for Panel {
             Notice::Log(note) => log(Self::address(self, reader), note),
             notice => self.news = Some(News::Notice { reader, notice }),
         }
+    }
+
+    /// See [`Panel::add_stored`].
+    fn store(&mut self, _: usize, _: &KeyRecord) -> bool {
+        true
     }
 
     fn read_file(&mut self, _: usize, offset: u32, buffer: &mut [u8]) -> Option<usize> {

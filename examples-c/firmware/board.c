@@ -123,7 +123,14 @@ void *board_take_memory(size_t size)
     return block;
 }
 
-const uint8_t *board_key(void) { return key_page; }
+const uint8_t *board_key(void)
+{
+    // Erased flash reads as FF, which anyone would guess.
+    for (int i = 0; i < BOARD_KEY_LENGTH; i++)
+        if (key_page[i] != 0xFF)
+            return key_page;
+    return NULL;
+}
 
 // This board's "flash" is RAM. A real one must survive a power cut in the middle of the write.
 bool board_store_key(const uint8_t *key)

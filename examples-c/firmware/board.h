@@ -23,7 +23,7 @@ bool board_random(uint8_t *out, size_t length);
 // Zeroed memory that is never given back, or NULL.
 void *board_take_memory(size_t size);
 
-// The reader's own key, written at the factory.
+// The reader's own key, written at the factory; NULL if its flash is erased.
 const uint8_t *board_key(void);
 bool board_store_key(const uint8_t *key);
 

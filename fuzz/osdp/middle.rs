@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use doorbus::cp::LinkConfig;
 use doorbus::link::{Failure, Settings};
 use doorbus::pd::Answer;
 use doorbus::secure::Key;
@@ -13,7 +14,7 @@ use doorbus::wire::{Frame, Header};
 use super::input::Input;
 use super::panel_rig::PanelRig;
 use super::reader_rig::ReaderRig;
-use super::rig::{Counter, first_key, payload};
+use super::rig::{Counter, LINE, Store, first_key, payload};
 use super::samples::{COMMANDS, REPLIES};
 
 /// The longest that a command may run after it has failed, or a card arrive after it was shown:
@@ -30,6 +31,11 @@ pub fn run(bytes: &[u8]) {
     trial.reader.answer = Answer::Accept;
     trial.recover();
     trial.finish();
+}
+
+fn start_panel(now: Instant, settings: Settings, store: Option<Store>, seed: u64) -> PanelRig {
+    let config = LinkConfig { line: LINE, key: Some(first_key()), key_is_master: false, settings };
+    PanelRig::start(now, config, store, seed).expect("a valid panel")
 }
 
 /// A command or card that was accepted.
@@ -53,15 +59,19 @@ struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     fn new(mut input: Input<'a>) -> Self {
-        let [is_lenient, renews, on_arrival, is_silent, ..] = input.flags();
+        let [is_lenient, renews, on_arrival, is_silent, has_stores, ..] = input.flags();
         let mut settings = if is_lenient { Settings::OPPORTUNISTIC } else { Settings::STRICT };
         settings.security.allow_default_key = is_lenient;
         settings.renew_session_ms = if renews { 700 } else { 0 };
         (settings.announce_size, settings.poll_interval_ms) = (!is_silent, 200);
         let strict = Settings { key_on_arrival: on_arrival, ..Settings::STRICT };
+        let store = has_stores.then(Store::default);
+        let mut reader =
+            ReaderRig::new(Instant::ZERO, Some(first_key()), strict, 2).expect("a reader");
+        reader.use_store(store.clone());
         Self {
-            panel: PanelRig::new(Some(first_key()), false, settings).expect("a valid panel"),
-            reader: ReaderRig::new(Instant::ZERO, Some(first_key()), strict, 2).expect("a reader"),
+            panel: start_panel(Instant::ZERO, settings, store, 1),
+            reader,
             input,
             stored_keys: [first_key(), first_key()],
             items: BTreeMap::new(),
@@ -96,8 +106,28 @@ impl<'a> Trial<'a> {
             }
             13 => {
                 let key = Key::generate(&mut Counter(u64::from(self.serial) << 20)).expect("a key");
-                self.panel
-                    .submit(payload(&[&[command::KEYSET, 1, 16][..], key.as_bytes()].concat()));
+                let now = self.panel.now;
+                match self.panel.store.is_some().then(|| self.input.below(4)) {
+                    None | Some(0) => {
+                        _ = self.panel.submit(payload(
+                            &[&[command::KEYSET, 1, 16][..], key.as_bytes()].concat(),
+                        ))
+                    }
+                    Some(1) => {
+                        _ = self.panel.link().expect("a reader").change_key(
+                            now,
+                            key.as_bytes(),
+                            false,
+                        )
+                    }
+                    Some(2) => self.restart_panel(),
+                    Some(_) => {
+                        let stores = self.panel.store.iter_mut().chain(&mut self.reader.store);
+                        stores
+                            .zip(self.input.flags())
+                            .for_each(|(store, is_full)| store.is_full = is_full);
+                    }
+                }
             }
             14 => {
                 let answers = [Answer::Accept, Answer::Accept, Answer::Busy, Answer::Refuse(9)];
@@ -111,7 +141,19 @@ impl<'a> Trial<'a> {
         let (key, settings) = (self.stored_keys[1].clone(), *self.reader.pd.settings());
         let fresh =
             ReaderRig::new(self.panel.now, Some(key), settings, u64::from(self.serial) << 40);
-        std::mem::replace(&mut self.reader, fresh.expect("a reader")).tear_down();
+        let mut fresh = fresh.expect("a reader");
+        fresh.use_store(self.reader.store.take());
+        std::mem::replace(&mut self.reader, fresh).tear_down();
+    }
+
+    /// A lenient panel that restarts may be downgraded, so it stays.
+    fn restart_panel(&mut self) {
+        let settings = *self.panel.link().expect("a reader").settings();
+        if settings.security.require_secure {
+            let (store, seed) = (self.panel.store.take(), u64::from(self.serial) << 41 | 1 << 39);
+            let fresh = start_panel(self.panel.now, settings, store, seed);
+            std::mem::replace(&mut self.panel, fresh).tear_down();
+        }
     }
 
     /// One turn of the panel, with a trick for each direction.
@@ -180,6 +222,13 @@ impl<'a> Trial<'a> {
 
     fn check(&mut self) {
         let now = self.panel.now;
+        for (key, store) in self.stored_keys.iter_mut().zip([&self.panel.store, &self.reader.store])
+        {
+            store
+                .iter()
+                .flat_map(|store| &store.record.key)
+                .for_each(|stored| key.clone_from(stored));
+        }
         if !matches!(self.reader.answer, Answer::Accept) {
             self.reader.asked.clear();
         }
@@ -203,7 +252,8 @@ impl<'a> Trial<'a> {
             } else if outcome.is_ok() {
                 self.stored_keys[0] = Key::usable(&done.data[2..]).expect("a sound key");
             } else {
-                assert_eq!(outcome, Err(Failure::Unchanged));
+                let is_unsent = self.panel.store.is_some() && outcome == Err(Failure::Store);
+                assert!(is_unsent || outcome == Err(Failure::Unchanged), "{outcome:?}");
             }
             let [panel_key, reader_key] = &self.stored_keys;
             assert!(done.code != command::KEYSET || panel_key == reader_key, "the keys differ");
@@ -216,7 +266,10 @@ impl<'a> Trial<'a> {
     fn recover(&mut self) {
         let mut limit = self.panel.now + RECOVERY_LIMIT;
         let mut good_turns = 0;
-        while good_turns < 3 || !self.panel.ledger.is_settled() || !self.reader.ledger.is_settled()
+        while good_turns < 3
+            || self.panel.link().is_some_and(|link| link.new_key().is_some())
+            || !self.panel.ledger.is_settled()
+            || !self.reader.ledger.is_settled()
         {
             let open_before = self.panel.ledger.open_count() + self.reader.ledger.open_count();
             self.exchange([0, 0]);

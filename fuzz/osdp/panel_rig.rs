@@ -7,7 +7,7 @@ use doorbus::time::Instant;
 use doorbus::wire::{Frame, MAX_FRAME, Reply};
 
 use super::heap::without_allocating;
-use super::rig::{Counter, LINE, Ledger, Loan, STEP_LIMIT, passage};
+use super::rig::{Counter, LINE, Ledger, Loan, STEP_LIMIT, Store, passage};
 
 pub struct PanelRig {
     pub cp: Cp<OwnedMessage>,
@@ -18,20 +18,30 @@ pub struct PanelRig {
     pub completed: Vec<(OwnedMessage, Outcome)>,
     /// The most that the file gives at a time; `None` if it cannot be read.
     pub file_supply: Option<usize>,
+    pub store: Option<Store>,
     files_open: usize,
     _loan: Loan,
 }
 
 impl PanelRig {
     pub fn new(key: Option<Key>, key_is_master: bool, settings: Settings) -> Option<Self> {
+        Self::start(Instant::ZERO, LinkConfig { line: LINE, key, key_is_master, settings }, None, 1)
+    }
+
+    pub fn start(
+        now: Instant,
+        config: LinkConfig,
+        store: Option<Store>,
+        seed: u64,
+    ) -> Option<Self> {
         let (loan, buffer) = Loan::new(600);
-        let mut cp = Cp::new(Box::new(Counter(1)));
-        let config = LinkConfig { line: LINE, key, key_is_master, settings };
-        cp.add_link(Instant::ZERO, config).ok()?;
+        let mut cp = Cp::new(Box::new(Counter(seed)));
+        cp.add_stored_link(now, config, store.as_ref().map(|store| &store.record)).ok()?;
         cp.lend_buffer(0, Some(buffer)).ok()?;
         Some(Self {
             cp,
-            now: Instant::ZERO,
+            now,
+            store,
             ledger: Ledger::default(),
             heard: Vec::new(),
             completed: Vec::new(),
@@ -112,6 +122,11 @@ impl PanelRig {
                     assert!(self.files_open > 0, "a file was read after its close");
                     let data = self.file_supply.map(|most| &[0x5A; MAX_FRAME][..len.min(most)]);
                     without_allocating(|| self.cp.handle_file_data(data));
+                }
+                Event::Store { link } => {
+                    let record = self.cp.link(link).expect("a reader").key_record();
+                    let is_stored = self.store.as_mut().expect("a store").write(record);
+                    without_allocating(|| self.cp.handle_stored(link, is_stored));
                 }
                 Event::CloseFile { .. } => {
                     self.files_open = self.files_open.checked_sub(1).expect("a file was open");

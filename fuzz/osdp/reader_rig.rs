@@ -7,7 +7,7 @@ use doorbus::time::{Duration, Instant};
 use doorbus::wire::{Capabilities, Command, Frame, Identity};
 
 use super::heap::without_allocating;
-use super::rig::{Counter, LINE, Ledger, Loan, STEP_LIMIT, payload};
+use super::rig::{Counter, LINE, Ledger, Loan, STEP_LIMIT, Store, payload};
 use super::samples::{CAPABILITIES, hex};
 
 pub struct ReaderRig {
@@ -20,6 +20,7 @@ pub struct ReaderRig {
     /// Each command that reached the application, as its code and DATA. A file step is 7C.
     pub asked: Vec<Vec<u8>>,
     pub completed: Vec<(OwnedMessage, Outcome)>,
+    pub store: Option<Store>,
     /// The size of the open file, and how much of it is written.
     file: Option<(u32, u32)>,
     _loan: Loan,
@@ -41,9 +42,15 @@ impl ReaderRig {
             inline_event: None,
             asked: Vec::new(),
             completed: Vec::new(),
+            store: None,
             file: None,
             _loan: loan,
         })
+    }
+
+    pub fn use_store(&mut self, store: Option<Store>) {
+        store.iter().for_each(|store| self.pd.use_store(&store.record));
+        self.store = store;
     }
 
     pub fn submit(&mut self, event: &[u8]) -> bool {
@@ -112,6 +119,13 @@ impl ReaderRig {
                 Event::FinishFile => {
                     assert!(self.file.is_some_and(|(size, written)| size == written));
                     vec![0x7C]
+                }
+                Event::Store => {
+                    let is_stored =
+                        self.store.as_mut().expect("a store").write(self.pd.key_record());
+                    let answer = if is_stored { Answer::Accept } else { Answer::Refuse(9) };
+                    without_allocating(|| self.pd.answer(answer));
+                    continue;
                 }
                 Event::CloseFile => {
                     assert!(self.file.take().is_some(), "no file was open");

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use doorbus::entropy::{Entropy, NoEntropy};
-use doorbus::link::{OwnedMessage, Refusal};
+use doorbus::link::{KeyRecord, OwnedMessage, Refusal};
 use doorbus::secure::Key;
 use doorbus::time::Duration;
 use doorbus::wire::Message;
@@ -86,5 +86,22 @@ impl Drop for Loan {
     fn drop(&mut self) {
         // SAFETY: from `Box::into_raw`, and the borrower is gone.
         drop(unsafe { Box::from_raw(self.0) });
+    }
+}
+
+/// A key store. When it is full it takes no second key.
+#[derive(Clone, Default)]
+pub struct Store {
+    pub record: KeyRecord,
+    pub is_full: bool,
+}
+
+impl Store {
+    pub fn write(&mut self, record: KeyRecord) -> bool {
+        let has_room = !self.is_full || record.new_key.is_none();
+        if has_room {
+            self.record = record;
+        }
+        has_room
     }
 }

@@ -13,3 +13,8 @@ pub struct KeyRecord {
     /// On a CP: where a COMSET may have moved it.
     pub new_line: Option<LineSettings>,
 }
+
+impl KeyRecord {
+    /// What erased flash reads as. No store holds it as a key.
+    pub const ERASED_KEY: [u8; Key::LEN] = [0xFF; Key::LEN];
+}

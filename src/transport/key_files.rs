@@ -170,7 +170,7 @@ fn parse_key(text: &str) -> Option<Key> {
     for byte in key.iter_mut() {
         *byte = (digits.next()?? << 4 | digits.next()??) as u8;
     }
-    Key::usable(&*key).filter(|_| digits.next().is_none())
+    Key::usable(&*key).filter(|_| digits.next().is_none() && *key != KeyRecord::ERASED_KEY)
 }
 
 fn key_text(key: &Key) -> Text {

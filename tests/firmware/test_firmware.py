@@ -71,8 +71,9 @@ def test_same_reader_runs_on_libosdp(tmp_path):
     print("\nlibosdp", serve_a_door(CROSS / "libosdp-reader.elf", tmp_path))
 
 
-def test_reader_without_a_key_does_not_start(tmp_path):
-    with Board(DOORBUS_READER, bytes(16), tmp_path) as board:
+@pytest.mark.parametrize("page", [bytes(16), b"\xff" * 16], ids=["zeros", "erased"])
+def test_reader_without_a_key_does_not_start(tmp_path, page):
+    with Board(DOORBUS_READER, page, tmp_path) as board:
         board.qemu.wait(60)
         assert board.shown() == ["set-up failed: is there a key?"]
 

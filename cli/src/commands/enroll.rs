@@ -3,18 +3,17 @@
 
 use std::path::PathBuf;
 
-use doorbus::link::Security;
+use doorbus::link::{self, KeyRecord, Notice, Security, Settings};
 use doorbus::secure::Key;
 use doorbus::time::Duration;
-use doorbus::wire::Command;
 
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{Style, Tone};
-use crate::panel::{BusArgs, Panel, SECOND_CHANCE};
-use crate::{keyfile, values};
+use crate::panel::{BusArgs, News, Panel, SECOND_CHANCE, refused};
+use crate::{keyfile, system, values};
 
-/// The key type of an SCBK in KEYSET.
-const BASE_KEY: u8 = 1;
+/// How soon an interrupt is noticed.
+const GLANCE: Duration = Duration::from_millis(50);
 
 /// Set or change a reader's key, and prove it
 ///
@@ -46,17 +45,21 @@ impl Args {
         let old = old.filter(|old| *old != Key::DEFAULT);
         let given = self.key_file.exists().then(|| self.given_key(old.as_ref())).transpose()?;
         let panel = &mut Panel::open(&self.bus, style)?;
-        let key = match given {
-            Some(key) if self.holds(panel, &key)? => return self.report(style, "none"),
-            Some(key) => key,
-            None => super::keygen::make(&self.key_file, style)?,
+        let key = given.clone().map_or_else(|| super::keygen::make(&self.key_file, style), Ok)?;
+        // An earlier run may have sent a key that was there already.
+        let record = KeyRecord { key: old, new_key: given, ..KeyRecord::default() };
+        let security = Security { allow_weak_keys: true, ..Security::STRICT };
+        panel.add_stored(self.address, None, security, Some(&record))?;
+        let enrols = record.key.is_none();
+        panel.first_reader()?.change_key(system::now(), key.as_bytes(), enrols).map_err(refused)?;
+        let change = match await_end(panel, enrols)? {
+            false => "none",
+            true if enrols => "from_default_key",
+            true => "from_old_key",
         };
-        match old {
-            Some(old) => {
-                self.change(panel, old, &key).and_then(|()| self.report(style, "from_old_key"))
-            }
-            None => self.install(panel, key).and_then(|()| self.report(style, "from_default_key")),
-        }
+        let mut line = style.result("key_proved", Tone::Good);
+        line.number("address", self.address).path("file", &self.key_file);
+        line.word("change", change).print()
     }
 
     fn given_key(&self, old: Option<&Key>) -> Result<Key> {
@@ -70,61 +73,41 @@ impl Args {
         }
         Ok(key)
     }
-
-    /// Whether an earlier run got as far as changing the key.
-    fn holds(&self, panel: &mut Panel, key: &Key) -> Result<bool> {
-        self.start(panel, key.clone(), Security::STRICT)?;
-        match panel.prove_link(Duration::ZERO) {
-            Ok(()) => Ok(true),
-            Err(failure) if failure.exit == Exit::Security => Ok(false),
-            Err(failure) => Err(failure),
-        }
-    }
-
-    /// The library sends its key to a reader that takes only the default one.
-    fn install(&self, panel: &mut Panel, key: Key) -> Result {
-        self.start(panel, key, Security { allow_default_key: true, ..Security::STRICT })?;
-        panel.prove_link(SECOND_CHANCE).map_err(|failure| match failure.exit {
-            Exit::Security => panel
-                .failure_of(0, Exit::Security, "takes no key over the default one")
-                .hint("put it in install mode, or give its present key with --old-key-file"),
-            _ if panel.readers().any(|reader| reader.counters().sessions_opened > 0) => {
-                undecided(failure)
-            }
-            _ => failure,
-        })
-    }
-
-    fn change(&self, panel: &mut Panel, old: Key, new: &Key) -> Result {
-        self.start(panel, old, Security { allow_weak_keys: true, ..Security::STRICT })?;
-        panel.prove_link(SECOND_CHANCE).map_err(|failure| match failure.exit {
-            Exit::Security => {
-                failure.hint("check --old-key-file; leave it out for a reader in install mode")
-            }
-            _ => failure,
-        })?;
-        // It completes only when a session on one of the two keys has carried a command.
-        match panel.request(&Command::SetKey { key_type: BASE_KEY, key: new.as_bytes() })?.0 {
-            Ok(()) => Ok(()),
-            Err(doorbus::link::Failure::Unchanged) => Err(panel
-                .failure_of(0, Exit::Refused, "kept its old key")
-                .hint("some readers take a new key only in install mode")),
-            Err(why) => Err(undecided(panel.explain(0, why))),
-        }
-    }
-
-    fn start(&self, panel: &mut Panel, key: Key, security: Security) -> Result {
-        panel.clear();
-        panel.add(self.address, Some(key), security)
-    }
-
-    fn report(&self, style: Style, change: &str) -> Result {
-        let mut line = style.result("key_proved", Tone::Good);
-        line.number("address", self.address).path("file", &self.key_file);
-        line.word("change", change).print()
-    }
 }
 
-fn undecided(failure: Failure) -> Failure {
-    failure.hint("the reader may hold either key: keep the key files, and run this command again")
+/// Says whether the key had to be sent, which ends the session that carries it.
+fn await_end(panel: &mut Panel, enrols: bool) -> Result<bool> {
+    let (mut deadline, mut was_sent) = (system::now() + panel.timeout, false);
+    let notice =
+        |news: &News| if let News::Notice { notice, .. } = *news { Some(notice) } else { None };
+    while system::now() < deadline && !system::stop_requested() {
+        let Some(notice) = panel.run_until(system::now() + GLANCE, notice)? else { continue };
+        match notice {
+            Notice::KeyChange(Ok(())) => return Ok(was_sent),
+            Notice::KeyChange(Err(link::Failure::Unchanged)) => {
+                let failure = panel.failure_of(0, Exit::Refused, "kept its old key");
+                return Err(failure.hint("some readers take a new key only in install mode"));
+            }
+            Notice::Session { active: false, .. } if !was_sent => {
+                let outage = Duration::from_millis(Settings::STRICT.offline_after_ms);
+                (deadline, was_sent) = (system::now() + panel.timeout + outage, true);
+            }
+            Notice::Trouble(why) if panel.explain(0, why).exit == Exit::Security => {
+                deadline = deadline.min(system::now() + SECOND_CHANCE);
+            }
+            _ => {}
+        }
+    }
+    let failure = panel.give_up();
+    Err(match failure.exit {
+        Exit::Security if enrols => panel
+            .failure_of(0, Exit::Security, "takes no key over the default one")
+            .hint("put it in install mode, or give its present key with --old-key-file"),
+        Exit::Security if !was_sent => {
+            failure.hint("check --old-key-file; leave it out for a reader in install mode")
+        }
+        _ if panel.readers().any(|reader| reader.counters().sessions_opened > 0) => failure
+            .hint("the reader may hold either key: keep the key files, and run this command again"),
+        _ => failure,
+    })
 }

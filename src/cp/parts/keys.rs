@@ -179,7 +179,8 @@ impl<P: Payload> KeyRing<P> {
     }
 
     fn enrols_new_key(&self, now: Instant) -> bool {
-        self.plan == Plan::Send && self.enrols_until.is_some_and(|until| now < until)
+        let is_stored = self.plan == Plan::Send || self.is_undecided;
+        is_stored && self.enrols_until.is_some_and(|until| now < until)
     }
 
     /// Gives the reason to report.
@@ -282,7 +283,7 @@ impl<P: Payload> KeyRing<P> {
 
     #[inline]
     pub fn has_plan(&self) -> bool {
-        self.plan != Plan::Nothing
+        self.plan != Plan::Nothing || self.enrols_until.is_some()
     }
 
     pub fn awaits_storing(&self) -> bool {
@@ -320,7 +321,7 @@ impl<P: Payload> KeyRing<P> {
 
     /// KEYSET is about to go out in a session on the own key.
     pub fn begin_change(&mut self) -> Option<Key> {
-        (self.plan, self.is_undecided, self.enrols_until) = (Plan::Nothing, true, None);
+        (self.plan, self.is_undecided) = (Plan::Nothing, true);
         self.was_warned_of_weakness = false;
         self.new.clone()
     }

@@ -82,8 +82,6 @@ unsafe impl Growable for osdp_ext_key_store {}
 type Save =
     unsafe extern "C" fn(*mut c_void, *const c_char, *const osdp_ext_key_record) -> osdp_ext_status;
 
-const ERASED: [u8; Key::LEN] = [0xFF; Key::LEN];
-
 impl osdp_ext_key_record {
     pub(super) fn fill(&mut self, record: &KeyRecord) {
         let key = |key: &Option<Key>| key.as_ref().map_or([0; Key::LEN], |key| *key.as_bytes());
@@ -95,7 +93,8 @@ impl osdp_ext_key_record {
     }
 
     pub(super) fn read(&self) -> Result<KeyRecord> {
-        let key = |bytes: &[u8; Key::LEN]| Key::usable(bytes).filter(|_| *bytes != ERASED);
+        let key =
+            |bytes: &[u8; Key::LEN]| Key::usable(bytes).filter(|_| *bytes != KeyRecord::ERASED_KEY);
         let line = |address: c_int, baud| match baud {
             0 | u32::MAX => Ok(None),
             _ => u8::try_from(address)

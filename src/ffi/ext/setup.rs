@@ -178,6 +178,8 @@ mod cp {
             let cp = context.cp()?;
             let info = check(&device, OSDP_EXT_DEVICE_MASTER_KEY)?;
             let stored = load(device.key_store, device.name, &info.settings.security)?;
+            // `load` may have torn it down.
+            context.ensure_open()?;
             let (mut address, mut links) =
                 (info.line.address, alloc::vec![NewLink::new(info, None)]);
             links[0].config.key_is_master = device.flags & OSDP_EXT_DEVICE_MASTER_KEY != 0;

@@ -160,6 +160,8 @@ static void add_reader(struct party *party, uint8_t choice)
         return;
     if (choice & 4)
         osdp_cp_add_pd(party->ctx, 1, &info);
+    else if (choice & 8)
+        add_stored_reader(party, choice % 4);
     else
         osdp_ext_add_reader(party->ctx, &device, NULL);
 }
@@ -189,8 +191,11 @@ static void steer(struct party *party, int index, uint8_t choice)
     switch (choice % 16) {
     case 0 ... 1:
         return (void)osdp_cp_disable_pd(party->ctx, index);
-    case 2 ... 4:
+    case 2 ... 3:
         return (void)osdp_cp_enable_pd(party->ctx, index);
+    case 4:
+        return (void)osdp_ext_change_key(party->ctx, index, choice & 64 ? NULL : CALL_KEYS[choice / 16 % 2],
+                                         choice / 32 % 2);
     case 5:
         return (void)osdp_cp_modify_flag(party->ctx, index, 1u << (16 + choice / 32), choice & 16);
     case 6:

@@ -29,6 +29,8 @@ struct party {
     osdp_t *ctx;
     struct link links[LINKS];
     int lent;
+    /* Its key store, by the reader's address. */
+    struct osdp_ext_key_record flash[4];
     /* What the command callback and the file functions give, as `verdict_of` reads it. */
     uint8_t verdict, file_mood;
     /* How many calls to make from inside each kind of callback, after how many quiet ones. */
@@ -61,6 +63,7 @@ void set_up(struct party *party, uint8_t choice);
 void tear_down(struct party *party);
 void register_callbacks(struct party *party);
 void register_file(struct party *party, int index);
+enum osdp_ext_status add_stored_reader(struct party *party, int address);
 osdp_pd_info_t info_of(int address, uint8_t choice);
 
 #endif

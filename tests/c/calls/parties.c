@@ -212,6 +212,48 @@ osdp_pd_info_t info_of(int address, uint8_t choice)
     return info;
 }
 
+static enum osdp_ext_status load_keys(void *arg, const char *name, struct osdp_ext_key_record *record)
+{
+    *record = ((struct party *)arg)->flash[atoi(name)];
+    return OSDP_EXT_OK;
+}
+
+static enum osdp_ext_status store_keys(void *arg, const char *name, const struct osdp_ext_key_record *record)
+{
+    struct party *party = arg;
+    called_back(party, FILE_DATA);
+    if (party->file_mood % 8 == 2)
+        return OSDP_EXT_ERR_IO;
+    party->flash[atoi(name)] = *record;
+    return OSDP_EXT_OK;
+}
+
+/* Sets up a reader on `channel`, or without one adds it to a panel. */
+static enum osdp_ext_status with_store(struct party *party, int address, const struct osdp_channel *channel)
+{
+    const char name[] = {'0' + address, 0};
+    struct osdp_ext_key_store store = {sizeof store, party, load_keys, store_keys};
+    struct osdp_ext_device device = {.size = sizeof device, .address = address, .baud_rate = 115200,
+                                     .key = CALL_KEYS[0], .cap = info_of(0, 0).cap,
+                                     .key_store = &store, .name = name};
+    return channel ? osdp_ext_pd_setup(channel, &device, &party->ctx)
+                   : osdp_ext_add_reader(party->ctx, &device, NULL);
+}
+
+enum osdp_ext_status add_stored_reader(struct party *party, int address)
+{
+    return with_store(party, address, NULL);
+}
+
+static void set_up_with_store(struct party *party, const struct osdp_channel *channel)
+{
+    if (party != PANEL)
+        with_store(party, party - parties, channel);
+    else if (osdp_ext_cp_setup(channel, 0, &party->ctx) == OSDP_EXT_OK)
+        for (int address = 1; address <= 2; address++)
+            add_stored_reader(party, address);
+}
+
 void set_up(struct party *party, uint8_t choice)
 {
     static bool is_setting_up;
@@ -224,12 +266,16 @@ void set_up(struct party *party, uint8_t choice)
                                    .flush = port_flush, .close = port_close};
     osdp_pd_info_t info[] = {info_of(party == PANEL ? 1 : party - parties, choice),
                              info_of(2, choice)};
+    if (choice >= 192) {
+        set_up_with_store(party, &channel);
+    } else {
 #if IS_ABI_4
-    party->ctx = party == PANEL ? osdp_cp_setup(&channel, 2, info) : osdp_pd_setup(&channel, info);
+        party->ctx = party == PANEL ? osdp_cp_setup(&channel, 2, info) : osdp_pd_setup(&channel, info);
 #else
-    info[0].channel = channel;
-    party->ctx = party == PANEL ? osdp_cp_setup(2, info) : osdp_pd_setup(info);
+        info[0].channel = channel;
+        party->ctx = party == PANEL ? osdp_cp_setup(2, info) : osdp_pd_setup(info);
 #endif
+    }
     is_setting_up = false;
     register_callbacks(party);
     for (int i = 0; i < (party == PANEL ? 2 : 1); i++)

@@ -166,7 +166,7 @@ TEST(each_reason_and_status_has_words_of_its_own)
 {
     CHECK_TEXT(osdp_ext_reason_text(REASON(WRONG_KEY)), "the peer holds another key");
     CHECK_TEXT(osdp_ext_status_text(OSDP_EXT_ERR_PARITY), "wrong parity");
-    for (int i = 0; i <= REASON(ABORTED) + 1; i++)
+    for (int i = 0; i <= REASON(STORE) + 1; i++)
         for (int j = 0; j < i; j++)
             CHECK(strcmp(osdp_ext_reason_text(i), osdp_ext_reason_text(j)));
     for (int i = 0; i >= OSDP_EXT_ERR_INTERNAL - 1; i--)

@@ -1,7 +1,7 @@
 //! A reader's application: it drives [`Pd`] and records what it is told.
 
 use doorbus::engine::{Application, Data, PdApplication, PdEngine, Shared};
-use doorbus::link::{Notice, Outcome, OwnedMessage, Settings, TransferOutcome};
+use doorbus::link::{KeyRecord, Notice, Outcome, OwnedMessage, Settings, TransferOutcome};
 use doorbus::pd::{Answer, Config, Pd};
 use doorbus::secure::Key;
 use doorbus::wire::codes::command;
@@ -10,7 +10,7 @@ use doorbus::wire::{Capabilities, Identity, Message};
 
 use super::faults::Medium;
 use super::port::{Driver, Port};
-use super::{Completion, Delivery, Instant, Node, Randomness, Tick, message};
+use super::{Completion, Delivery, Instant, Node, Randomness, Store, Tick, message};
 
 /// What the application does with a command. Messages are a code and its DATA.
 #[derive(Clone, Debug)]
@@ -37,6 +37,7 @@ pub struct Device {
     pub capabilities: Capabilities,
     pub key: Option<Key>,
     pub settings: Settings,
+    pub store: Option<Store>,
 
     pub on_command: Handler,
     /// Given the size of a file that is offered, or the offset of a write.
@@ -66,6 +67,7 @@ impl Device {
             capabilities,
             key,
             settings,
+            store: None,
             on_command: Box::new(|_, _| Reaction::Accept),
             takes_file: Box::new(|_| true),
             on_finish: Box::new(|| Answer::Finished { outcome: TransferOutcome::Ok, delay_ms: 0 }),
@@ -97,9 +99,12 @@ impl Device {
 
     pub(super) fn power_on(&mut self, medium: &mut Medium) {
         let Self { line, identity, capabilities, settings, .. } = *self;
-        let config = Config { line, identity, capabilities, key: self.key.clone(), settings };
+        let stored = self.store.as_ref().map(|store| store.record.clone());
+        let key = stored.as_ref().and_then(|record| record.key.clone()).or(self.key.clone());
+        let config = Config { line, identity, capabilities, key, settings };
         let entropy = self.randomness.source(&mut medium.rng);
         self.pd = Some(Pd::new(medium.now, config, entropy).expect("a valid reader"));
+        stored.inspect(|record| self.running().use_store(record));
         self.port.baud = line.baud;
         self.port.power_on(medium);
     }
@@ -184,10 +189,14 @@ impl PdApplication<OwnedMessage> for Running<'_> {
     }
 
     fn handle_notice(&mut self, notice: Notice) {
-        if let Notice::Line(line) = notice {
+        if let (Notice::Line(line), None) = (notice, &self.device.store) {
             self.device.line = line;
         }
         self.device.notices.push((self.driver.medium.now, notice));
+    }
+
+    fn store(&mut self, record: &KeyRecord) -> bool {
+        self.device.store.as_mut().expect("a store").write(record)
     }
 
     fn open_file(&mut self, _: u8, size: u32) -> bool {

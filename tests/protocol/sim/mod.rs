@@ -32,7 +32,7 @@ pub use rng::{Randomness, Rng};
 pub use script::{Said, ScriptedPanel, ScriptedReader};
 pub use setup::{Setup, key};
 
-use doorbus::link::Outcome;
+use doorbus::link::{KeyRecord, Outcome};
 
 pub const fn ms(millis: u32) -> Duration {
     Duration::from_millis(millis)
@@ -57,6 +57,24 @@ pub struct Completion {
     pub reader: usize,
     pub tag: u64,
     pub outcome: Outcome,
+}
+
+/// A key store, which outlasts its node's restarts.
+#[derive(Default)]
+pub struct Store {
+    pub record: KeyRecord,
+    /// How many more writes succeed; `None` for all.
+    pub room: Option<usize>,
+}
+
+impl Store {
+    fn write(&mut self, record: &KeyRecord) -> bool {
+        let has_room = self.room != Some(0);
+        if has_room {
+            (self.record, self.room) = (record.clone(), self.room.map(|room| room - 1));
+        }
+        has_room
+    }
 }
 
 fn bytes_of(data: doorbus::engine::Data<'_>) -> Vec<u8> {

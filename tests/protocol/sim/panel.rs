@@ -2,13 +2,13 @@
 
 use doorbus::cp::{Cp, LinkConfig};
 use doorbus::engine::{Application, Buffer, CpApplication, Data, Shared, refresh_cp};
-use doorbus::link::{Notice, Outcome, OwnedMessage};
+use doorbus::link::{KeyRecord, Notice, Outcome, OwnedMessage};
 use doorbus::secure::Key;
 use doorbus::wire::codes::command;
 
 use super::faults::Medium;
 use super::port::{Driver, Port};
-use super::{Completion, Delivery, Instant, Node, Randomness, Tick};
+use super::{Completion, Delivery, Instant, Node, Randomness, Store, Tick};
 
 /// Gives the file's bytes at an offset: none if they are not ready, `None` on an error.
 pub type FileSource = Box<dyn FnMut(usize, usize) -> Option<Vec<u8>>>;
@@ -18,6 +18,8 @@ pub struct Panel {
     pub cp: Option<Cp<OwnedMessage>>,
     /// Used at power-on. Confirmed keys and addresses are stored here.
     pub configs: Vec<LinkConfig>,
+    /// Of the first reader.
+    pub store: Option<Store>,
     pub randomness: Randomness,
     pub port: Port,
     pub file: FileSource,
@@ -34,6 +36,7 @@ impl Panel {
         Self {
             cp: None,
             configs,
+            store: None,
             randomness: Randomness::Seeded,
             port: Port::new(Node::Panel, baud, tick),
             file: Box::new(|_, _| None),
@@ -59,8 +62,9 @@ impl Panel {
 
     pub(super) fn power_on(&mut self, medium: &mut Medium) {
         let mut cp = Cp::new(self.randomness.source(&mut medium.rng));
+        let mut stored = self.store.as_ref().map(|store| &store.record);
         for config in &self.configs {
-            cp.add_link(medium.now, config.clone()).expect("a valid reader");
+            cp.add_stored_link(medium.now, config.clone(), stored.take()).expect("a valid reader");
         }
         self.cp = Some(cp);
         self.port.baud = self.configs.first().map_or(self.port.baud, |config| config.line.baud);
@@ -129,7 +133,7 @@ impl CpApplication<OwnedMessage> for Running<'_> {
     }
 
     fn handle_notice(&mut self, reader: usize, notice: Notice) {
-        if let Notice::Line(line) = notice {
+        if let (Notice::Line(line), None) = (notice, &self.panel.store) {
             self.panel.configs[reader].line = line;
         }
         self.panel.notices.push((self.driver.medium.now, reader, notice));
@@ -139,6 +143,10 @@ impl CpApplication<OwnedMessage> for Running<'_> {
         let bytes = (self.panel.file)(offset as usize, buffer.len())?;
         buffer.iter_mut().zip(&bytes).for_each(|(to, from)| *to = *from);
         Some(bytes.len())
+    }
+
+    fn store(&mut self, _: usize, record: &KeyRecord) -> bool {
+        self.panel.store.as_mut().expect("a store").write(record)
     }
 
     fn close_file(&mut self, _: usize) {

@@ -89,7 +89,11 @@ impl ScriptedPanel {
     /// Says whether it opened a session.
     pub fn handshake(&mut self, bus: &mut Bus, key: &Key) -> bool {
         self.session = None;
-        let Some(handshake) = self.challenge(bus, key) else { return false };
+        self.challenge(bus, key).is_some_and(|handshake| self.answer(bus, key, &handshake))
+    }
+
+    /// The second half of a handshake.
+    pub fn answer(&mut self, bus: &mut Bus, key: &Key, handshake: &Handshake) -> bool {
         let answer = self.step(bus, key, [0x13, command::SCRYPT], &handshake.server_cryptogram());
         self.session = handshake.is_initial_mac(&answer[1..]).then(|| handshake.session());
         self.session.is_some()
