@@ -303,6 +303,7 @@ impl<P: Payload> Link<P> {
         }
         self.report_session_end(cx, is_outage);
         self.connection.start_over();
+        self.location.suspect(self.moves.and_then(|moves| moves.proposed()));
         self.transfers.handle_link_down(cx, why, &self.settings);
         if let Some(card) = self.card.get_mut() {
             card.handle_link_down(cx, &mut self.queue, card_command, why);

@@ -63,7 +63,7 @@ impl<P: Payload> Link<P> {
         config.validate_with(stored)?;
         let LinkConfig { line, key, key_is_master, settings } = config;
         let mut location = Location::new(stored.and_then(|record| record.line).unwrap_or(line));
-        location.handle_bare_ack(stored.and_then(|record| record.new_line));
+        location.suspect(stored.and_then(|record| record.new_line));
         Ok(Self {
             settings,
             counters: Counters::default(),

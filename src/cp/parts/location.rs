@@ -69,6 +69,13 @@ impl<P: Payload> Location<P> {
         (self.command, self.command_fails_at) = (command, fails_at);
     }
 
+    /// Also looks at `other`, unless a search is on already.
+    pub fn suspect(&mut self, other: Option<LineSettings>) {
+        if self.search.is_none() {
+            self.handle_bare_ack(other);
+        }
+    }
+
     /// A bare ACK does not say whether the PD will move. If it goes quiet, it has.
     pub fn handle_bare_ack(&mut self, requested: Option<LineSettings>) {
         let search = |requested| Search { requested, is_trying: false, is_found: false };

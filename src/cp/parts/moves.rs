@@ -18,6 +18,11 @@ impl Moves {
         Self { has_moved: record.line.is_some(), proposed: record.new_line, is_stored: Some(true) }
     }
 
+    /// Where a COMSET may have taken the PD.
+    pub fn proposed(&self) -> Option<LineSettings> {
+        self.proposed
+    }
+
     pub fn fill(&self, record: &mut KeyRecord, known: LineSettings) {
         (record.line, record.new_line) = (self.has_moved.then_some(known), self.proposed);
     }
