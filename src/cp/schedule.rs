@@ -29,7 +29,7 @@ pub struct Schedule {
     /// Steps round the ring since the last probe.
     steps_since_probe: usize,
     visits_since_probe: usize,
-    hastened: VecDeque<usize>,
+    hastened: VecDeque<u32>,
     is_hastened: Vec<bool>,
     last_was_hastened: bool,
     /// Nobody is due before this.
@@ -56,7 +56,7 @@ impl Schedule {
 
     pub fn hasten(&mut self, link: usize) {
         if !core::mem::replace(&mut self.is_hastened[link], true) {
-            self.hastened.push_back(link);
+            self.hastened.push_back(link as u32);
         }
         self.wake();
     }
@@ -88,7 +88,7 @@ impl Schedule {
     }
 
     fn pick_hastened<P: Payload>(&mut self, now: Instant, links: &Links<P>) -> Option<usize> {
-        while let Some(index) = self.hastened.pop_front() {
+        while let Some(index) = self.hastened.pop_front().map(|link| link as usize) {
             self.is_hastened[index] = false;
             if links[index].as_ref().is_some_and(|link| link.is_pressing(now)) {
                 self.last_was_hastened = true;

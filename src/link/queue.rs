@@ -10,11 +10,8 @@ const INITIAL_CAPACITY: usize = if cfg!(feature = "std") { 3 } else { 2 };
 
 struct Entry<P> {
     payload: P,
-    /// From then on it is not sent, but completes with `failure`.
+    /// From then on it is not sent, but fails. `ZERO` once it is flushed.
     ends_at: Instant,
-    failure: Failure,
-    /// Submitted since [`Queue::age`].
-    fresh: bool,
 }
 
 pub struct Queue<P> {
@@ -32,8 +29,7 @@ impl<P> Default for Queue<P> {
 impl<P> Queue<P> {
     pub fn push(&mut self, payload: P, expires_at: Instant) -> Result<(), Refusal> {
         self.entries.try_reserve(1).or(Err(Refusal::NoMemory))?;
-        let failure = Failure::Expired;
-        self.entries.push_back(Entry { payload, ends_at: expires_at, failure, fresh: true });
+        self.entries.push_back(Entry { payload, ends_at: expires_at });
         self.first_end = self.first_end.min(expires_at);
         Ok(())
     }
@@ -75,8 +71,7 @@ impl<P> Queue<P> {
     pub fn flush_through(&mut self, is_last: impl Fn(&P) -> bool) -> (usize, bool) {
         let mut count = 0;
         for entry in self.entries.iter_mut().filter(|entry| entry.ends_at != Instant::ZERO) {
-            (entry.ends_at, entry.failure) = (Instant::ZERO, Failure::Flushed);
-            self.first_end = Instant::ZERO;
+            (entry.ends_at, self.first_end) = (Instant::ZERO, Instant::ZERO);
             count += 1;
             if is_last(&entry.payload) {
                 return (count, true);
@@ -98,23 +93,17 @@ impl<P> Queue<P> {
             self.first_end = ends.min().unwrap_or(Instant::NEVER);
             return None;
         };
-        self.entries.remove(index).map(|entry| (entry.payload, entry.failure))
+        let Entry { payload, ends_at } = self.entries.remove(index)?;
+        Some((payload, if ends_at == Instant::ZERO { Failure::Flushed } else { Failure::Expired }))
     }
 
     pub fn take_flushed(&mut self) -> Option<P> {
         self.take_ended(Instant::ZERO).map(|(payload, _)| payload)
     }
 
-    /// Makes all present entries old, for [`take_fresh`](Self::take_fresh).
-    pub fn age(&mut self) {
-        for entry in self.entries.iter_mut().rev().take_while(|entry| entry.fresh) {
-            entry.fresh = false;
-        }
-    }
-
-    /// The first entry submitted since [`age`](Self::age) that `fits`.
-    pub fn take_fresh(&mut self, fits: impl Fn(&P) -> bool) -> Option<P> {
-        let old = self.entries.partition_point(|entry| !entry.fresh);
+    /// The first of the `count` newest entries that `fits`.
+    pub fn take_fresh(&mut self, count: usize, fits: impl Fn(&P) -> bool) -> Option<P> {
+        let old = self.entries.len().saturating_sub(count);
         let wanted = |entry: &Entry<P>| entry.ends_at != Instant::ZERO && fits(&entry.payload);
         let index = old + self.entries.range(old..).position(wanted)?;
         self.entries.remove(index).map(|entry| entry.payload)

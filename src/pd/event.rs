@@ -104,7 +104,7 @@ impl<P: Payload> Pd<P> {
         Some(match question {
             Question::Command { record } => {
                 if record == 0 {
-                    self.reports.queue.age();
+                    self.reports.fresh = 0;
                 }
                 Event::Command { code: self.request.code, data: self.record(record)? }
             }

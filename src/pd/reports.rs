@@ -21,6 +21,8 @@ struct Stream<P> {
 
 pub struct Reports<P> {
     pub queue: Queue<P>,
+    /// How many were submitted since the application was handed the last command.
+    pub fresh: usize,
     stream: Option<Stream<P>>,
     /// Sent, and waiting for the CP's next sequence number.
     unconfirmed: Option<P>,
@@ -34,6 +36,7 @@ impl<P> Default for Reports<P> {
     fn default() -> Self {
         Self {
             queue: Queue::default(),
+            fresh: 0,
             stream: None,
             unconfirmed: None,
             was_streamed: false,
@@ -66,7 +69,9 @@ impl<P: Payload> Pd<P> {
             true => self.settings.credential_limit_ms,
             false => self.settings.queue_limit_ms,
         };
-        self.reports.queue.push(payload, now.after_limit(limit))
+        self.reports.queue.push(payload, now.after_limit(limit))?;
+        self.reports.fresh = self.reports.fresh.saturating_add(1);
+        Ok(())
     }
 
     /// Accepts an event that must not be sent. It fails in the next tick.
@@ -146,7 +151,9 @@ impl<P: Payload> Pd<P> {
             payload.may_be_inline(settings)
                 && rules::answers(code, payload.message(settings).code())
         };
-        let Some(payload) = self.reports.queue.take_fresh(fits) else { return false };
+        let Some(payload) = self.reports.queue.take_fresh(self.reports.fresh, fits) else {
+            return false;
+        };
         if !self.send_report(payload) {
             self.nak(nak::RECORD);
         }

@@ -52,9 +52,9 @@ pub struct Bus {
 }
 
 pub struct Slot {
-    bus: u32,
+    bus: u16,
     /// The core's index.
-    link: u32,
+    link: u16,
     pub channel: u32,
     pub extras: LinkExtras,
 }
@@ -116,6 +116,8 @@ impl CpState {
     /// All or none. Gives the index of the last.
     pub fn add(&mut self, now: Instant, mut links: Vec<NewLink>) -> Result<usize> {
         links.iter().try_for_each(|link| link.config.validate_with(link.stored.as_ref()))?;
+        let most = self.slots.len().max(self.buses.len()) + links.len();
+        Refusal::NoMemory.unless(most <= u16::MAX.into())?;
         self.slots.try_reserve(links.len()).or(Err(Refusal::NoMemory))?;
         links.iter_mut().try_fold(0, |_, link| self.add_one(now, link))
     }
@@ -139,7 +141,7 @@ impl CpState {
         indices.resize(indices.len().max(link + 1), 0);
         indices[link] = pd as u32;
         self.slots.resize_with(self.slots.len().max(pd + 1), || None);
-        let (bus, link, channel) = (bus as u32, link as u32, channel as u32);
+        let (bus, link, channel) = (bus as u16, link as u16, channel as u32);
         self.slots[pd] =
             Some(Slot { bus, link, channel, extras: core::mem::take(&mut new.extras) });
         if self.callbacks.ext.is_some() {
