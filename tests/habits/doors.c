@@ -5,16 +5,34 @@
 
 enum { CODE_LSTAT = 0x64, CODE_ISTAT = 0x65 };
 
+/* As a panel that has asked a server first, so at any moment. */
+static void grant(struct site *site)
+{
+    struct device *panel = &site->panel;
+    int number = site->card_count++;
+    struct card *card = &site->cards[number];
+    *card = (struct card){ .shown_at = now, .delivered_at = now, .deliveries = 1 };
+    card->unlock_accepted = panel->library->application->submit_unlock(
+        &panel->setup, panel->context, 0, &card->unlock, number);
+}
+
 TEST(no_unlock_is_refused_while_a_session_restarts_in_noise, AS_PANEL | BOTH_ABIS)
 {
-    plan.readers = 4;
     struct site *site = open_online(plan);
-    site->line.habits.damage_one_in = 300;
-    site_show_cards(site, 300, 300 * MILLISECOND);
+    site->line.habits.damage_one_in = 500;
+    int in_restart = 0;
+    for (int i = 0; i < 300; i++) {
+        in_restart += library_count_online(plan.panel, site->panel.context) == 0;
+        grant(site);
+        site_idle(site, 500 * MILLISECOND);
+    }
     site_idle(site, 10 * SECOND);
     struct tally tally = tally_since(site, 0);
-    CHECK(site->panel.port.counts.frames_with_code[CODE_CHLNG] > 100 && tally.unlocks > 200);
     CHECK_EQ(tally.unlocks_refused + tally.unlocks_doubled + tally.unlocks_misreported, 0);
+    /* Only one that is on the line when a session ends is lost, and completes as failed. */
+    CHECK(in_restart >= 10 && tally.unlocks_lost < in_restart / 2);
+    for (const struct card *card = site->cards; card < site->cards + site->card_count; card++)
+        CHECK(card->unlock_runs == 0 || card->unlocked_at - card->shown_at < 8 * SECOND);
     site_close(site);
 }
 
