@@ -38,7 +38,7 @@ struct verdict {
     unsigned worse;
     /* And by more than libosdp's own scatter from trial to trial explains. */
     unsigned falls_short;
-    /* Or not by chance, but because libosdp's readers broke the standard's 200 ms. */
+    /* Or not by chance, but on a site that libosdp fails too, with readers that break the 200 ms. */
     unsigned excused;
     /* The trial that shows it best, from 0. */
     int worst_trial;

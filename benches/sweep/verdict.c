@@ -98,7 +98,7 @@ struct verdict judge(const struct comparison *site, enum arrangement arrangement
         verdict.worse |= (excess > 0) << measure;
         if (excess <= CHANCE * sqrt(scatter * count))
             continue;
-        if (measure == COLLISIONS && arrangement == PANEL &&
+        if (measure != DOUBLED && arrangement == PANEL && p99 == NEVER &&
             libosdp_readers_are_late(theirs, count)) {
             verdict.excused |= 1 << measure;
         } else {
