@@ -1,5 +1,4 @@
 #include <malloc.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 #include "instant.h"
@@ -49,7 +48,7 @@ static void led_row(struct bench *bench, const char *title, double target)
         .title = title,
         .libosdp = text("1 (%.0f ns)", libosdp),
         .ours = text("%.3f (%.0f ns)", ours / libosdp, ours),
-        .target = target ? text("%g", target) : (struct text){ "" },
+        .target = text("%g", target),
         .met = ours <= libosdp * target,
         .depends_on_machine = true,
     });
@@ -144,11 +143,6 @@ static void heap_rows(struct bench *bench)
     }
 }
 
-static void *do_nothing(void *argument)
-{
-    return argument;
-}
-
 void run_cost_rows(struct bench *bench)
 {
     heap_rows(bench);
@@ -157,10 +151,4 @@ void run_cost_rows(struct bench *bench)
     scaling_row(bench, "Panel's CPU per poll, 100 buses against 1", (struct system){ 1, 8 },
                 (struct system){ 100, 8 });
     led_row(bench, "CPU for a secure LED command and its ACK", 0.2);
-
-    /* Last, since doorbus takes its locks from the first thread on. */
-    pthread_t thread;
-    require(pthread_create(&thread, NULL, do_nothing, NULL) == 0, "a thread starts");
-    led_row(bench, "The same LED command in a process with threads", 0);
-    pthread_join(thread, NULL);
 }

@@ -271,7 +271,8 @@ impl<P: Payload> Cp<P> {
             Turn::Pass => Phase::default(),
             Turn::ReadFile => Phase::ReadingFile,
             Turn::Send => {
-                let follows_som = self.line.deframer.last_byte() == Some(SOM);
+                let follows_som =
+                    self.links.len() > 1 && self.line.deframer.last_byte() == Some(SOM);
                 let link = self.links[self.current].as_mut();
                 let baud = link.map(|link| link.prepare_frame(follows_som));
                 let new_baud = baud.filter(|baud| *baud != self.line.baud());

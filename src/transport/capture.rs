@@ -6,6 +6,8 @@ use std::path::Path;
 use std::string::String;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use crate::wire::frame::MARK;
+
 /// USER15, the link type that libosdp and its Wireshark dissector use.
 pub const LINK_TYPE: u32 = 162;
 const MAGIC_MICROSECONDS: u32 = 0xA1B2_C3D4;
@@ -34,6 +36,8 @@ impl Capture {
     /// Adds a frame, stamped with the wall clock. A full disk ends the capture, with one log
     /// line, and does not disturb the bus.
     pub fn record(&mut self, frame: &[u8]) {
+        // libosdp's dissector takes one mark byte at most.
+        let frame = &frame[usize::from(frame.starts_with(&[MARK, MARK]))..];
         if !self.broken
             && let Err(error) = self.record_at(wall_clock(), frame)
         {

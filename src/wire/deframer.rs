@@ -111,7 +111,7 @@ impl Deframer {
         Some(Header::peek(start, self.marked))
     }
 
-    /// The last byte pushed, whatever has become of it.
+    /// The last byte pushed since [`clear`](Self::clear), whatever has become of it.
     pub fn last_byte(&self) -> Option<u8> {
         self.buffer.last().copied()
     }
@@ -130,7 +130,8 @@ impl Deframer {
     /// Drops what is held, and says how many bytes that was.
     pub fn clear(&mut self) -> usize {
         let dropped = self.buffer.len() - self.start;
-        (self.start, self.skipping, self.marked) = (self.buffer.len(), 0, false);
+        self.buffer.clear();
+        (self.start, self.skipping, self.marked, self.pauses) = (0, 0, false, [0; 2]);
         dropped
     }
 

@@ -49,7 +49,8 @@ fn only_a_reply_seen_damaged_or_a_nak_earns_an_early_repeat() {
 
 #[test]
 fn a_damaged_exchange_is_repeated_ahead_of_the_ring_and_a_lost_one_in_its_turn() {
-    let cases: [(bool, fn(&mut Passing), _); 3] = [
+    type Harm = fn(&mut Passing);
+    let cases: [(bool, Harm, _); 3] = [
         (true, Passing::damage, 0..=1),
         (false, Passing::damage, 0..=1),
         (true, Passing::lose, 7..=7),
@@ -165,16 +166,24 @@ fn a_repeated_id_does_not_make_the_panel_forget_a_card_that_may_come_again() {
 }
 
 #[test]
-fn a_second_mark_follows_a_reply_that_ends_like_a_start_of_message() {
-    let (mut bus, mut reader) = polled(1, 3);
-    let marks = |bus: &Bus| {
-        let sent = &bus.medium.trace.last().unwrap().bytes;
-        sent.len() - unmarked(sent).len()
-    };
-    reader.send(&mut bus, &hex("53 81 08 00 07 40 5B 53"));
-    assert_eq!((reader.hear(&mut bus).header.sqn, marks(&bus)), (1, 2));
-    reader.reply(&mut bus, &hex("41 01"));
-    assert_eq!((reader.hear(&mut bus).header.sqn, marks(&bus)), (1, 1));
+fn a_second_mark_parts_a_neighbours_53_from_a_command_to_address_0() {
+    for (readers, is_lost) in [(1, false), (2, false), (2, true)] {
+        let mut bus = Setup::PLAIN.readers(readers).online();
+        bus.medium.trace.clear();
+        if is_lost {
+            bus.once(|passing| passing.bytes.starts_with(&[0xFF, 0xFF]), Passing::lose);
+        }
+        bus.run(secs(1));
+        let has_two = |sent: &Sent| sent.bytes.starts_with(&[0xFF, 0xFF]);
+        for pair in bus.medium.trace.windows(2) {
+            // Reader 1's ACK under number 3 is 53 81 08 00 07 40 5B 53.
+            let is_at_risk = pair[0].from == Node::Device(1)
+                && pair[0].bytes.ends_with(&[0x53])
+                && pair[1].frame().header.address == 0;
+            assert_eq!(has_two(&pair[1]), is_at_risk);
+        }
+        assert_eq!(bus.medium.trace.iter().any(has_two), readers == 2);
+    }
 }
 
 #[test]

@@ -21,9 +21,9 @@ impl<P: Payload> Link<P> {
 
     /// Readies the frame for an attempt, and gives the speed to send it at.
     pub(in crate::cp) fn prepare_frame(&mut self, follows_som: bool) -> u32 {
-        // libosdp 4.0.0 reads a check code that ends in 53, one mark and `53 00` as the header of a
-        // frame of 83 bytes, and so misses the command.
-        self.exchange.set_marks(follows_som);
+        // A libosdp 4.0.0 PD reads a neighbour's check code that ends in 53, one mark and `53 00` as
+        // the header of a frame of 83 bytes, and so misses a command to address 0.
+        self.exchange.set_marks(follows_som && self.location.tried().address == 0);
         self.location.tried().baud
     }
 

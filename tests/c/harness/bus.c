@@ -94,8 +94,8 @@ void port_close(void *data)
 bool frame_parse(const uint8_t *bytes, int len, struct frame *frame)
 {
     bool is_marked = len > 0 && bytes[0] == MARK;
-    bytes += is_marked;
-    len -= is_marked;
+    while (len > 0 && bytes[0] == MARK)
+        bytes++, len--;
     if (len < HEADER_LEN + 2 || bytes[0] != START || (bytes[2] | bytes[3] << 8) != len)
         return false;
     int code_at = HEADER_LEN + (bytes[4] & IS_SECURE ? bytes[HEADER_LEN] : 0);
