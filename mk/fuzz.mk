@@ -9,7 +9,7 @@ CORE_FEATURES := --no-default-features --features cp,pd,transparent
 
 fuzz:
 	for name in $(FUZZ_TARGETS); do \
-		$(CARGO) +nightly fuzz run --sanitizer none --debug-assertions $$name \
+		$(CARGO) +nightly fuzz run --debug-assertions $$name \
 			$$([ $$name = capture ] && echo --features=cli) -- \
 			-max_total_time=$(FUZZ_SECONDS) -len_control=10 -print_final_stats=1 || exit; \
 	done

@@ -7,7 +7,7 @@ BENCH := target/bench/bench
 
 $(BENCH): $(wildcard benches/bus/*.[ch]) $(SIM_SOURCES) $(SIM_HEADERS) include/osdp.h include/osdp_ext.h
 	mkdir -p $(@D)
-	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -pthread -o $@
+	$(CC) $(WARNINGS) -O2 -g -Iinclude -Ibenches $(filter %.c,$^) -rdynamic -ldl -o $@
 
 BENCH_TARGETS += bench-bus
 # Tests only build it, so that it cannot rot.
