@@ -47,7 +47,7 @@ pub unsafe extern "C" fn osdp_ext_close_key_store(
 ) -> osdp_ext_status {
     // SAFETY: the caller's promise.
     with_status("osdp_ext_close_key_store", || unsafe {
-        if store.is_null() || (*input(store, NO_STORE)?).arg.is_null() {
+        if store.is_null() || input(store, NO_STORE)?.arg.is_null() {
             return Ok(());
         }
         let opened = read_growable(store, Default::default(), NO_STORE)?;
