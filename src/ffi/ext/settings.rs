@@ -40,7 +40,7 @@ pub const OSDP_EXT_OPTION_WIDE_PIV_OFFSET: u32 = 0x08;
 pub const OSDP_EXT_OPTION_LONG_PIN_LENGTH: u32 = 0x10;
 /// For `options`: a CP does not send ACURXSIZE on connecting.
 pub const OSDP_EXT_OPTION_NO_ACURXSIZE: u32 = 0x20;
-/// For `options`: a PD stores a new key on arrival, instead of once a session has proved it.
+/// For `options`: a PD stores a new key on arrival, instead of at the next authenticated command.
 pub const OSDP_EXT_OPTION_KEY_ON_ARRIVAL: u32 = 0x40;
 
 c_enum! {
