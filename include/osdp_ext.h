@@ -74,7 +74,7 @@
 /// For `options`: a CP does not send ACURXSIZE on connecting.
 #define OSDP_EXT_OPTION_NO_ACURXSIZE 32
 
-/// For `options`: a PD stores a new key on arrival, instead of once a session has proved it.
+/// For `options`: a PD stores a new key on arrival, instead of at the next authenticated command.
 #define OSDP_EXT_OPTION_KEY_ON_ARRIVAL 64
 
 /// For `osdp_ext_device::flags`: `osdp.h`'s callback gets notifications.

@@ -2,6 +2,8 @@
 
 use core::fmt;
 
+use super::Failure;
+
 /// Numbered as syslog and libosdp number them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
@@ -61,6 +63,15 @@ impl Note {
     #[inline(always)]
     pub const fn debug(text: &'static str) -> Self {
         Self { level: Level::Debug, text: log_text(text), code: None }
+    }
+
+    #[inline(always)]
+    pub fn of_failure(level: Level, why: Failure) -> Self {
+        Self {
+            level,
+            text: if cfg!(feature = "silent") { "" } else { why.text() },
+            code: why.nak_code(),
+        }
     }
 
     /// Adds a command, reply or NAK code.

@@ -56,7 +56,7 @@ impl<'a> Recipient<'a> {
         if let Err(why) = outcome
             && !matches!(why, Failure::Flushed | Failure::Aborted)
         {
-            self.log(Note { level: Level::Info, text: why.text(), code: why.nak_code() });
+            self.log(Note::of_failure(Level::Info, why));
         }
         match submission {
             Submission::Osdp(lent) => return Some(lent),
@@ -81,9 +81,10 @@ impl<'a> Recipient<'a> {
             Notice::Session { active: false, .. } => Note::debug("Secure Channel is down"),
             Notice::Enrolled => Note::warning("enrolled over the default key"),
             Notice::KeyChange(Ok(())) => Note::info("the key has changed"),
-            Notice::KeyChange(Err(why)) => Note::warning(why.text()),
             Notice::Line(_) => Note::info("address or speed changed"),
-            Notice::Trouble(why) => Note { code: why.nak_code(), ..Note::warning(why.text()) },
+            Notice::Trouble(why) | Notice::KeyChange(Err(why)) => {
+                Note::of_failure(Level::Warning, why)
+            }
             Notice::Identity(_) | Notice::Transfer(..) | Notice::Card { .. } => return,
         });
         self.tell_ext(ExtEvent::Notice(notice));
