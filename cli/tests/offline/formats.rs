@@ -305,3 +305,10 @@ fn an_endless_line_is_refused_as_soon_as_it_passes_the_limit() {
     assert_eq!(decoded.frames().len(), 1);
     assert_eq!(decoded.failure.unwrap(), "line 2 is longer than the limit of 1048576 bytes");
 }
+
+/// `sniff` of commit 2c22dde wrote both. They must open whole in every later release.
+#[test]
+fn captures_of_format_version_1() {
+    assert_is_the_session(include_bytes!("stored/v1.pcap"));
+    assert_is_the_session(include_bytes!("stored/v1.osdpcap"));
+}
