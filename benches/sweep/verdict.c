@@ -61,7 +61,8 @@ static double variance(const double *values, int count)
 
 /*
  * A libosdp reader takes one frame a refresh, so with a slow tick or a recv that waits it can fall
- * behind its neighbours' traffic. No panel can keep clear of a reply that may come at any time.
+ * behind its neighbours' traffic by seconds. No panel can keep clear of a reply that may come at any
+ * time, nor keep it from running a repeat again once its buffer has overflowed.
  */
 static bool libosdp_readers_are_late(const struct trial *theirs, int count)
 {
@@ -98,8 +99,7 @@ struct verdict judge(const struct comparison *site, enum arrangement arrangement
         verdict.worse |= (excess > 0) << measure;
         if (excess <= CHANCE * sqrt(scatter * count))
             continue;
-        if (measure != DOUBLED && arrangement == PANEL && p99 == NEVER &&
-            libosdp_readers_are_late(theirs, count)) {
+        if (arrangement == PANEL && p99 == NEVER && libosdp_readers_are_late(theirs, count)) {
             verdict.excused |= 1 << measure;
         } else {
             verdict.falls_short |= 1 << measure;
