@@ -20,17 +20,24 @@ TEST(no_unlock_is_refused_while_a_session_restarts_in_noise, AS_PANEL | BOTH_ABI
 {
     struct site *site = open_online(plan);
     site->line.habits.damage_one_in = 500;
-    int in_restart = 0;
+    bool was_restarting[300];
     for (int i = 0; i < 300; i++) {
-        in_restart += library_count_online(plan.panel, site->panel.context) == 0;
+        was_restarting[i] = library_count_online(plan.panel, site->panel.context) == 0;
         grant(site);
         site_idle(site, 500 * MILLISECOND);
     }
     site_idle(site, 10 * SECOND);
     struct tally tally = tally_since(site, 0);
     CHECK_EQ(tally.unlocks_refused + tally.unlocks_doubled + tally.unlocks_misreported, 0);
-    /* Only one that is on the line when a session ends is lost, and completes as failed. */
-    CHECK(in_restart >= 10 && tally.unlocks_lost < in_restart / 2);
+    int in_restart = 0, ran = 0;
+    for (int i = 0; i < 300; i++) {
+        in_restart += was_restarting[i];
+        ran += was_restarting[i] && site->cards[i].unlock_runs;
+    }
+    /* One unlock in 16 is damaged, which ends the session. It is lost, and completes as failed. */
+    CHECK_BETWEEN(tally.unlocks_lost, 0, 300 / 10);
+    CHECK_BETWEEN(in_restart, 10, 300);
+    CHECK_BETWEEN(ran, in_restart * 3 / 4, in_restart);
     for (const struct card *card = site->cards; card < site->cards + site->card_count; card++)
         CHECK(card->unlock_runs == 0 || card->unlocked_at - card->shown_at < 8 * SECOND);
     site_close(site);
