@@ -296,5 +296,10 @@ fn fingerprint(frame: &Frame) -> u64 {
         Ok(mac) => u32::from_le_bytes(mac),
         Err(_) => crate::wire::check::crc16(frame.data).into(),
     };
-    u64::from(digest) << 32 | u64::from(frame.code) << 16 | frame.data.len() as u64
+    // The stored reply bears the address that was asked, and a CP takes no other.
+    let is_to_all = u64::from(frame.header.address == CONFIGURATION_ADDRESS);
+    u64::from(digest) << 32
+        | is_to_all << 24
+        | u64::from(frame.code) << 16
+        | frame.data.len() as u64
 }
