@@ -58,7 +58,8 @@ impl KeyFolder {
             fs::rename(&new_key, &key).and_then(|()| sync(&key)).map_err(about(&key))?;
         }
         for (path, wanted) in [(&key, &record.key), (&new_key, &record.new_key)] {
-            if !holds(path, wanted) {
+            // A key file that has appeared since the load is somebody's only copy.
+            if !holds(path, wanted) && (wanted.is_some() || *path == new_key) {
                 replace(path, wanted.as_ref().map(key_text)).map_err(about(path))?;
             }
         }

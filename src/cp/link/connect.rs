@@ -238,6 +238,10 @@ impl<P: Payload> Link<P> {
     pub(super) fn grant_request(&mut self, cx: &mut Context<P>) {
         match self.connection.take_request() {
             Some(Request::Disable) => {
+                // Nobody has been told of an outage yet.
+                if self.is_proving_key() && !self.status.is_up() {
+                    self.status.report_trouble(cx, Failure::Disabled);
+                }
                 self.take_down(cx, Failure::Disabled);
                 self.connection.disable();
                 self.status.set_trouble(Some(Failure::Disabled));

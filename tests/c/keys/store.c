@@ -194,6 +194,29 @@ TEST(a_reader_that_falls_silent_in_a_key_change_is_reported_offline)
     CHECK(times_seen(&cp.trace, "online") == 1 && times_seen(&cp.trace, "key=0") == 1);
 }
 
+TEST(a_reader_that_is_disabled_in_a_key_change_is_reported_offline)
+{
+    begin();
+    connect_with(KEY);
+    OK(osdp_ext_change_key(cp.ctx, 0, NEW_KEY, 0));
+    RUN_UNTIL(memcmp(pd.flash.new_key, NEW_KEY, 16) == 0);
+    RUN_UNTIL(pd.port.sent_len > 40);
+    CHECK_EQ(osdp_cp_disable_pd(cp.ctx, 0), 0);
+    RUN_FOR(100);
+    CHECK_TRACE(&cp.trace, "offline");
+}
+
+TEST(a_key_file_that_appears_later_is_not_deleted)
+{
+    begin_in_folder();
+    OK(start(&cp, NULL));
+    write_file("door.key", KEY_DIGITS, 32);
+    OK(osdp_ext_change_key(cp.ctx, 0, NEW_KEY, OSDP_EXT_KEY_ENROL));
+    RUN_FOR(100);
+    CHECK_EQ(strlen(text_of("door.new.key")), 33);
+    CHECK_TEXT(text_of("door.key"), KEY_DIGITS);
+}
+
 TEST(a_store_that_fails_stops_the_change_and_loses_nothing)
 {
     begin();
