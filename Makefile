@@ -53,7 +53,9 @@ lib3: $(VENV)/ready
 
 test: $(TEST_TARGETS)
 test-root: $(ROOT_TEST_TARGETS)
-bench: $(BENCH_TARGETS)
+# A benchmark that misses its target must not keep the others from running.
+bench:
+	$(MAKE) --keep-going $(BENCH_TARGETS)
 
 test-rust:
 	$(CARGO) test --locked --workspace
