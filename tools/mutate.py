@@ -56,12 +56,20 @@ def offset(text: str, place: dict[str, int]) -> int:
     return sum(map(len, lines[: place["line"] - 1])) + place["column"] - 1
 
 
+def opening_brace(text: str, signature: int) -> int:
+    """A parameter may be a pattern with braces of its own."""
+    brace = text.index("{", signature)
+    while text.count("(", signature, brace) > text.count(")", signature, brace):
+        brace = text.index("{", brace + 1)
+    return brace
+
+
 def describe(number: int, entry: dict) -> Mutant:
     text = Path(entry["file"]).read_text()
     if entry["function"] is None:
         return Mutant(number, entry["name"], entry["file"], None, "", verdict="not run")
     start, end = (offset(text, entry["function"]["span"][edge]) for edge in ("start", "end"))
-    start = text.index("{", text.index("fn ", start))
+    start = opening_brace(text, text.index("fn ", start))
     first, last = (offset(text, entry["span"][edge]) for edge in ("start", "end"))
     if entry["genre"] == "StructField" and text[last] == ",":
         last += 1
