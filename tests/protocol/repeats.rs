@@ -1,5 +1,6 @@
 //! How soon a command goes again, in which form, and which replies may then come twice.
 
+use doorbus::wire::Header;
 use doorbus::wire::codes::command;
 
 use crate::framing::{polled, with_checksum};
@@ -99,6 +100,37 @@ fn one_report_of_damage_is_noise_and_two_bring_the_checksum() {
 }
 
 #[test]
+fn a_reader_that_calls_the_checksum_damaged_too_gets_the_crc_again() {
+    let mut bus = Setup::PLAIN.build();
+    let mut reader = ScriptedReader::facing(&mut bus);
+    let crcs = [(); 5].map(|()| reader.answer(&mut bus, command::ID, &hex("41 01")).header.crc);
+    assert_eq!(crcs, [true, true, false, false, true]);
+}
+
+#[test]
+fn a_reader_that_was_found_with_the_checksum_gets_the_crc_if_it_says_so() {
+    for (capabilities, has_crc) in [("020101 080000", false), ("020101 080100", true)] {
+        let mut bus = Setup::PLAIN.build();
+        let mut reader = ScriptedReader::facing(&mut bus);
+        reader.capabilities = hex(capabilities);
+        assert_eq!(first_poll_after_checksums(&mut bus, &mut reader).crc, has_crc);
+    }
+}
+
+/// Answers only frames with a checksum until the reader is online.
+fn first_poll_after_checksums(bus: &mut Bus, reader: &mut ScriptedReader) -> Header {
+    loop {
+        let said = reader.hear(bus);
+        if bus.is_online(0) && said.message == POLL {
+            return said.header;
+        } else if bus.is_online(0) || !said.header.crc {
+            let reply = reader.usual_frame(&said);
+            reader.send(bus, &if said.header.crc { reply } else { with_checksum(&reply) });
+        }
+    }
+}
+
+#[test]
 fn a_checksum_frame_that_would_also_pass_as_a_crc_frame_counts_where_checksums_are_used() {
     let mut bus = Setup::PLAIN.build();
     bus.power_on(Node::Device(0));
@@ -109,15 +141,7 @@ fn a_checksum_frame_that_would_also_pass_as_a_crc_frame_counts_where_checksums_a
     let mut bus = Setup::PLAIN.build();
     let mut reader = ScriptedReader::facing(&mut bus);
     reader.capabilities = hex("020101 080000");
-    let sqn = loop {
-        let said = reader.hear(&mut bus);
-        if said.message == POLL && bus.is_online(0) {
-            break said.header.sqn;
-        } else if !said.header.crc {
-            let reply = with_checksum(&reader.usual_frame(&said));
-            reader.send(&mut bus, &reply);
-        }
-    };
+    let sqn = first_poll_after_checksums(&mut bus, &mut reader).sqn;
     reader.send(&mut bus, &crate::framing::passing_as_checksum(0x80, sqn, &hex("90 0A0017")));
     bus.run(ms(5));
     assert_eq!(bus.panel.heard().len(), 1);
@@ -147,6 +171,20 @@ fn only_the_reply_to_a_command_that_went_twice_is_expected_again() {
         };
         assert_eq!(deliveries_of_one_card(prelude), 1);
     }
+}
+
+#[test]
+fn a_clear_card_is_taken_for_a_late_copy_only_once() {
+    let (mut bus, mut reader) = polled(0, 1);
+    reader.hear(&mut bus);
+    reader.reply(&mut bus, CARD);
+    while reader.until(&mut bus, command::POLL).header.sqn != 1 {
+        reader.reply(&mut bus, ACK);
+    }
+    reader.reply(&mut bus, CARD);
+    reader.answer(&mut bus, command::POLL, CARD);
+    bus.run(ms(5));
+    assert_eq!(bus.panel.heard(), [CARD, CARD]);
 }
 
 #[test]

@@ -76,6 +76,15 @@ fn a_sealed_sequence_nak_restarts_the_link_under_the_current_number_too() {
 }
 
 #[test]
+fn no_other_sealed_reply_is_taken_for_a_sequence_nak() {
+    for reply in ["41 03", "90 040017"] {
+        let (mut bus, mut reader) = ScriptedReader::online(Setup::SECURE);
+        reader.answer(&mut bus, command::POLL, &hex(reply));
+        assert_eq!(reader.hear(&mut bus).message, POLL);
+    }
+}
+
+#[test]
 fn a_clear_ack_to_a_new_key_leads_straight_to_its_handshake() {
     let (mut bus, mut reader) = ScriptedReader::online(Setup::SECURE);
     bus.submit(0, &keyset(&key(5)));
