@@ -101,7 +101,8 @@ def write_switches(mutants: list[Mutant], originals: dict[str, str]) -> None:
 
 
 def cargo(*arguments: str) -> list[dict]:
-    command = ["cargo", *arguments, *BUILD, "--target-dir", str(TREE.parents[1])]
+    # In the usual folder, cargo would later take a mutated build for a fresh one of the real tree.
+    command = ["cargo", *arguments, *BUILD, "--target-dir", str(TREE.parent / "build")]
     output = subprocess.run(command, cwd=TREE, stdout=subprocess.PIPE, check=False).stdout
     return [json.loads(line) for line in output.splitlines()]
 
@@ -165,10 +166,11 @@ def main() -> None:
     parser.add_argument("--only", type=Path, help="a file that names the mutants to try")
     options = parser.parse_args()
     mutants = list_mutants()
+    # All are built in, so that the switch is first read, which allocates, at set-up and not in a tick.
+    tests = build(mutants)
     if options.only:
         wanted = options.only.read_text()
         mutants = [mutant for mutant in mutants if mutant.name in wanted]
-    tests = build(mutants)
     if failed := [test.name for test in tests if not passes(test, 0)]:
         raise SystemExit(f"these fail without a mutant: {failed}")
     tests = sorted((t for t in tests if t.seconds <= options.slowest), key=lambda t: t.seconds)
