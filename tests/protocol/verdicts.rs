@@ -85,6 +85,16 @@ fn no_other_sealed_reply_is_taken_for_a_sequence_nak() {
 }
 
 #[test]
+fn only_a_naks_one_byte_passes_unencrypted_in_a_session() {
+    for (reply, passes) in [("41 03", true), ("41 0300", false), ("84 01", false)] {
+        let mut link = crate::forge::Link::to_panel(Setup::SECURE);
+        link.answer(command::POLL, 0x15, &hex(reply));
+        assert_eq!(link.bus.link(0).trouble() != Some(Failure::BadReply), passes, "{reply}");
+        assert_eq!(link.bus.is_online(0), passes, "{reply}");
+    }
+}
+
+#[test]
 fn a_clear_ack_to_a_new_key_leads_straight_to_its_handshake() {
     let (mut bus, mut reader) = ScriptedReader::online(Setup::SECURE);
     bus.submit(0, &keyset(&key(5)));
